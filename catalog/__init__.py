@@ -1,0 +1,3 @@
+"""Published models as model files."""
+
+__all__: list[str] = []

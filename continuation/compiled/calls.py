@@ -1,0 +1,95 @@
+"""Calling a model's compiled functions from kernels.
+
+A function reaches a kernel as a `Handle` of three integers: the address of
+`void f(double *out, const double *inputs, void *data)`, that `data`, and how many leading inputs are the model's own
+(states, time, parameters). So kernels are compiled once for all models.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from continuation.arrays import Array
+from continuation.compiled.jit import helper, kernel
+
+Handle = tuple[int, int, int]
+
+
+def _define_call(typing_context: Any, handle: Any, out: Any, inputs: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        doubles, opaque = ir.DoubleType().as_pointer(), ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [doubles, doubles, opaque])
+        function = builder.inttoptr(builder.extract_value(arguments[0], 0), prototype.as_pointer())
+        data = builder.inttoptr(builder.extract_value(arguments[0], 1), opaque)
+        buffers = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2)]
+        builder.call(function, [*buffers, data])
+        return context.get_dummy_value()
+
+    return types.void(handle, out, inputs), generate
+
+
+call: Any = intrinsic(_define_call)
+
+
+@helper
+def all_finite(values: Array) -> bool:
+    """Tell whether a vector holds neither inf nor NaN."""
+    total = 0.0
+    for i in range(values.size):
+        total += values[i] * 0.0
+    return total == 0.0
+
+
+@helper
+def _fill_limits(handle: Handle, out: Array, inputs: Array) -> None:
+    """Replace each output that is 0/0 by its limit, if the limits along two different lines agree.
+
+    The first attempt averages over both sides of the point. The second comes from the positive side of the inputs
+    that are zero, for terms such as x^n log x.
+    """
+    moved, ahead, behind = np.empty(inputs.size), np.empty(out.size), np.empty(out.size)
+    first = np.empty(out.size)
+    size = 0.0
+    for i in range(out.size):
+        if math.isfinite(out[i]):
+            size = max(size, abs(out[i]))
+    for attempt in range(4):
+        for side in (1.0, -1.0):
+            for j in range(inputs.size):
+                slope = 1.0 + (0.618034 * (j + 1) * (j + 2 + attempt)) % 1.0
+                moved[j] = inputs[j]
+                if j < handle[2] and attempt < 2:
+                    moved[j] += side * 1e-5 * slope * (abs(inputs[j]) if inputs[j] != 0.0 else 1.0)
+                elif j < handle[2] and inputs[j] == 0.0:
+                    moved[j] = slope * (1e-30 if attempt == 2 else 1e-40)
+            call(handle, ahead if side > 0 else behind, moved)
+        for i in range(out.size):
+            mean = 0.5 * (ahead[i] + behind[i])
+            if attempt % 2 == 0:
+                first[i] = mean
+            elif not math.isfinite(out[i]) and math.isfinite(mean):
+                tolerance = 1e-4 * abs(mean) + 1e-9 * size + 1e-14
+                if abs(mean - first[i]) <= tolerance and abs(ahead[i] - behind[i]) <= 1e-2 * (abs(mean) + size + 1.0):
+                    out[i] = mean if abs(mean) > 1e-14 else 0.0
+
+
+@helper
+def evaluate(handle: Handle, out: Array, inputs: Array) -> bool:
+    """Call a compiled function, filling removable singularities. Return whether every output is finite."""
+    call(handle, out, inputs)
+    if all_finite(out):
+        return True
+    if all_finite(inputs):
+        _fill_limits(handle, out, inputs)
+    return all_finite(out)
+
+
+@kernel
+def evaluate_rows(handle: Handle, out: Array, inputs: Array) -> None:
+    """Evaluate at each row of `inputs`, into the rows of `out`."""
+    for row in range(inputs.shape[0]):
+        evaluate(handle, out[row], inputs[row])

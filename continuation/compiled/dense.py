@@ -1,0 +1,127 @@
+"""Small dense linear algebra for kernels, where the cost of a library call would exceed that of the work."""
+
+import math
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from numba import types
+from numba.extending import get_cython_function_address
+
+from continuation.arrays import Array
+from continuation.compiled.jit import helper
+
+# A symbol, unlike an address, can be kept in the kernel cache.
+llvmlite.binding.add_symbol("foldline_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
+_dgeev: Any = types.ExternalFunction("foldline_dgeev", types.void(*[types.uintp] * 14))
+
+
+@helper
+def eliminate(matrix: Array, pivots: int) -> float:
+    """Run Gaussian elimination with row pivoting on the first `pivots` columns, in place, across all columns.
+
+    Return the sign of the determinant. A zero pivot is replaced by a tiny one, which suits inverse iteration.
+    """
+    rows, columns = matrix.shape
+    sign = 1.0
+    for k in range(pivots):
+        best = k
+        for i in range(k + 1, rows):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        if best != k:
+            sign = -sign
+            for j in range(k, columns):
+                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        if matrix[k, k] == 0.0:
+            matrix[k, k] = 1e-30
+        if matrix[k, k] < 0.0:
+            sign = -sign
+        inverse = 1.0 / matrix[k, k]
+        top = matrix[k, k + 1 :]
+        for i in range(k + 1, rows):
+            factor = matrix[i, k] * inverse
+            if factor != 0.0:
+                row = matrix[i, k + 1 :]
+                for j in range(top.size):
+                    row[j] -= factor * top[j]
+    return sign
+
+
+@helper
+def solve_augmented(matrix: Array) -> float:
+    """Turn [A | B] into [. | inv(A) B], in place. Return the sign of det A."""
+    n, columns = matrix.shape
+    sign = eliminate(matrix, n)
+    for i in range(n - 1, -1, -1):
+        inverse = 1.0 / matrix[i, i]
+        for c in range(n, columns):
+            total = matrix[i, c]
+            for j in range(i + 1, n):
+                total -= matrix[i, j] * matrix[j, c]
+            matrix[i, c] = total * inverse
+    return sign
+
+
+@helper
+def equilibrate(matrix: Array, columns: int) -> None:
+    """Scale each row so that its largest entry among the first `columns` is one."""
+    for i in range(matrix.shape[0]):
+        largest = 0.0
+        for j in range(columns):
+            largest = max(largest, abs(matrix[i, j]))
+        if largest > 1e-300:
+            inverse = 1.0 / largest
+            for j in range(matrix.shape[1]):
+                matrix[i, j] *= inverse
+
+
+@helper
+def eigenvalues(matrix: Array) -> Array:
+    """Return the eigenvalues of a finite real matrix, which is overwritten. Pairs are exact conjugates."""
+    n = matrix.shape[0]
+    values = np.empty(n, np.complex128)
+    if n == 1:
+        values[0] = matrix[0, 0]
+    elif n == 2:
+        mean, half = 0.5 * (matrix[0, 0] + matrix[1, 1]), 0.5 * (matrix[0, 0] - matrix[1, 1])
+        coupling = matrix[0, 1] * matrix[1, 0]
+        square = half * half + coupling
+        root = math.sqrt(abs(square))
+        if square < 0.0:
+            values[0], values[1] = complex(mean, root), complex(mean, -root)
+        else:
+            shift = half + math.copysign(root, half)
+            step = coupling / shift if shift != 0.0 else 0.0
+            values[0], values[1] = matrix[0, 0] + step, matrix[1, 1] - step
+    elif n > 2:
+        ints, work = np.empty(4, np.int32), np.empty(8 * n)
+        ints[0], ints[1], ints[2] = ord("N") * 0x01010101, n, 6 * n
+        no, size, room, info = ints.ctypes.data, ints[1:].ctypes.data, ints[2:].ctypes.data, ints[3:].ctypes.data
+        real, imaginary, scratch = work.ctypes.data, work[n:].ctypes.data, work[2 * n :].ctypes.data
+        _dgeev(no, no, size, matrix.ctypes.data, size, real, imaginary, scratch, size, scratch, size, scratch, room, info)
+        for i in range(n):
+            values[i] = complex(work[i], work[n + i]) if ints[3] == 0 else math.nan
+    return values
+
+
+@helper
+def arrange(values: Array, drop: int, near: float) -> Array:
+    """Drop the `drop` values nearest to `near`, and sort the rest by falling real part."""
+    n = values.size
+    for _ in range(drop):
+        nearest = 0
+        for i in range(n):
+            if abs(values[i] - near) < abs(values[nearest] - near):
+                nearest = i
+        n -= 1
+        values[nearest] = values[n]
+    for i in range(1, n):
+        value, j = values[i], i
+        while j > 0 and (
+            values[j - 1].real < value.real or (values[j - 1].real == value.real and values[j - 1].imag < value.imag)
+        ):
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+    return values[:n]

@@ -1,0 +1,157 @@
+"""Vector functions with exact derivatives, compiled through SymEngine's LLVM back end."""
+
+import ctypes
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import symengine as se
+
+from continuation.arrays import Array
+from continuation.compiled.calls import Handle, evaluate_rows
+from continuation.errors import InputError
+
+Expr = Any
+
+# LLVM's optimiser takes time quadratic in the size of a function, and gains little on a long one.
+_MOST_OUTPUTS_OPTIMISED = 400
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A compiled function with `size` outputs. Its `handle` is valid while the routine, and so `owner`, lives."""
+
+    handle: Handle
+    size: int
+    owner: object
+
+    def __call__(self, inputs: Array) -> Array:
+        """Evaluate at `inputs`, of shape (..., width)."""
+        rows = np.array(inputs, dtype=float, order="C").reshape(-1, inputs.shape[-1])
+        out = np.empty((len(rows), self.size))
+        evaluate_rows(self.handle, out, rows)
+        return out.reshape(*inputs.shape[:-1], self.size)
+
+
+class Field(ABC):
+    """A function f(z) from `width` inputs to `size` outputs. For a model, z is the states, time, then the parameters.
+
+    `accuracy` is the relative error of its derivatives beyond rounding: zero when they are exact.
+    """
+
+    size: int
+    width: int
+    accuracy = 0.0
+
+    @abstractmethod
+    def linear(self, columns: tuple[int, ...] = ()) -> Routine:
+        """z -> f, then the rows of df/dz[columns]."""
+
+    @abstractmethod
+    def directional(self, order: int) -> Routine:
+        """(z, v) -> the derivatives of f(z + s v) at s = 0, of orders 1 to `order`."""
+
+    @abstractmethod
+    def series(self, order: int, *, flow: bool = False) -> Routine:
+        """The Taylor coefficients (z0, ..., zk) of a path -> those of f along it.
+
+        With `flow`, f is extended to a vector field on all of z: time has rate one and parameters have rate zero.
+        """
+
+    @abstractmethod
+    def shifted(self, matrix: Array, offset: Array) -> "Field":
+        """Return the field f + matrix x + offset, where x is the first `size` inputs."""
+
+
+class SymbolicField(Field):
+    """A field given by SymEngine expressions."""
+
+    def __init__(self, outputs: Sequence[Expr], inputs: Sequence[Expr]) -> None:
+        self.outputs, self.inputs = [se.sympify(output) for output in outputs], list(inputs)
+        self.size, self.width = len(outputs), len(inputs)
+        self._routines: dict[Hashable, Routine] = {}
+        # SymEngine cannot differentiate floor, so each one is a constant symbol until the code is generated.
+        floors = {atom for output in self.outputs for atom in output.atoms(se.floor)}
+        hidden = {atom: se.Symbol(f"floor_{i}") for i, atom in enumerate(sorted(floors, key=str))}
+        self._smooth = [output.xreplace(hidden) for output in self.outputs] if hidden else self.outputs
+        self._floors = {symbol: atom for atom, symbol in hidden.items()}
+
+    def linear(self, columns: tuple[int, ...] = ()) -> Routine:
+        return self._compiled(
+            ("linear", columns),
+            lambda: (self.inputs, self._smooth + [f.diff(self.inputs[j]) for f in self._smooth for j in columns]),
+        )
+
+    def directional(self, order: int) -> Routine:
+        def build() -> tuple[list[Expr], list[Expr]]:
+            direction = _symbols("direction", self.width)
+            derivatives = self._along(self._smooth, [direction], order)
+            return self.inputs + direction, [entry for row in derivatives[1:] for entry in row]
+
+        return self._compiled(("directional", order), build, hot=False)
+
+    def series(self, order: int, *, flow: bool = False) -> Routine:
+        def build() -> tuple[list[Expr], list[Expr]]:
+            path = [_symbols(f"order{k}", self.width) for k in range(1, order + 1)]
+            rest = [se.Integer(j == self.size) for j in range(self.size, self.width)] if flow else []
+            derivatives = self._along(self._smooth + rest, path, order)
+            outputs = [entry / math.factorial(k) for k, row in enumerate(derivatives) for entry in row]
+            return self.inputs + [symbol for row in path for symbol in row], outputs
+
+        return self._compiled(("series", order, flow), build, hot=False)
+
+    def variational(self, columns: tuple[int, ...]) -> Routine:
+        """(x, X, t, p) -> the rates of x and of X = dx/dz0[columns], row by row."""
+
+        def build() -> tuple[list[Expr], list[Expr]]:
+            n, k = self.size, len(columns)
+            matrix = _symbols("variation", n * k)
+            rates = []
+            for f in self._smooth:
+                row = [f.diff(x) for x in self.inputs[:n]]
+                for c, j in enumerate(columns):
+                    direct = f.diff(self.inputs[j]) if j >= n else 0
+                    rates.append(se.Add(direct, *(row[i] * matrix[i * k + c] for i in range(n))))
+            return self.inputs[:n] + matrix + self.inputs[n:], self._smooth + rates
+
+        return self._compiled(("variational", columns), build)
+
+    def shifted(self, matrix: Array, offset: Array) -> "SymbolicField":
+        outputs = [
+            f + float(constant) + se.Add(*(float(row[j]) * self.inputs[j] for j in np.flatnonzero(row)))
+            if row.any()
+            else f
+            for f, row, constant in zip(self.outputs, matrix, offset)
+        ]
+        return SymbolicField(outputs, self.inputs)
+
+    def _along(self, outputs: list[Expr], path: list[list[Expr]], order: int) -> list[list[Expr]]:
+        """Differentiate `outputs` along z + s path[0] + s^2 path[1] + ... at s = 0, from order 0 to `order`."""
+        s = se.Symbol("along")
+        moved = {z: z + se.Add(*(s**k * row[j] for k, row in enumerate(path, 1))) for j, z in enumerate(self.inputs)}
+        rows = [[f.xreplace({z: moved[z] for z in f.free_symbols if z in moved}) for f in outputs]]
+        for _ in range(order):
+            rows.append([f.diff(s) for f in rows[-1]])
+        return [[f.xreplace({s: 0}) for f in row] for row in rows]
+
+    def _compiled(self, key: Hashable, build: Callable[[], tuple[list[Expr], list[Expr]]], hot: bool = True) -> Routine:
+        if key not in self._routines:
+            inputs, outputs = build()
+            if self._floors:
+                outputs = [output.xreplace(self._floors) for output in outputs]
+            level = int(hot and len(outputs) <= _MOST_OUTPUTS_OPTIMISED)
+            try:
+                compiled = se.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=level)
+            except (RuntimeError, ValueError) as error:
+                raise InputError(f"the equations or their derivatives are not real-valued functions: {error}") from None
+            function, data = compiled.as_ctypes()
+            handle = (ctypes.cast(function, ctypes.c_void_p).value or 0, data.value, self.width)
+            self._routines[key] = Routine(handle, len(outputs), compiled)
+        return self._routines[key]
+
+
+def _symbols(stem: str, count: int) -> list[Expr]:
+    return [se.Symbol(f"{stem}_{j}") for j in range(count)]

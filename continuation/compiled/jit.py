@@ -1,0 +1,92 @@
+"""The decorator for compiled kernels, and their cache.
+
+Numba's cache lives beside the source, which may be read-only, and it does not notice a change in a kernel that is
+called from another file. So each module gets a folder in the user's cache, named by a digest of its own source
+and of every kernel that it imports.
+"""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_digests: dict[str, str] = {}
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use and keep the result on disk. Division by zero gives inf, as in NumPy."""
+    with _CacheFolder(function):
+        return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function))
+
+
+def helper(function: F) -> F:
+    """Like `kernel`, for a function that only other kernels call: it gets no Python entry, and compiles faster."""
+    _digest(function)
+    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+class _CacheFolder:
+    """Numba reads its cache folder from a global setting when a function is decorated; this sets and restores it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.folder = str(_cache_root() / _digest(function))
+
+    def __enter__(self) -> None:
+        self.previous = vars(numba.config)["CACHE_DIR"]
+        vars(numba.config)["CACHE_DIR"] = self.folder
+
+    def __exit__(self, *_: object) -> None:
+        vars(numba.config)["CACHE_DIR"] = self.previous
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    module = function.__module__
+    if module not in _digests:
+        imported = {getattr(value, "__module__", None) for value in function.__globals__.values()}
+        inherited = "".join(_digests[name] for name in sorted(_digests) if name in imported)
+        source = Path(function.__code__.co_filename).read_bytes() + Path(__file__).read_bytes()
+        _digests[module] = hashlib.sha256(source + (inherited + numba.__version__).encode()).hexdigest()[:16]
+    return _digests[module]
+
+
+@functools.cache
+def _cache_root() -> Path:
+    chosen = os.environ.get("FOLDLINE_CACHE_DIR")
+    folder = Path(chosen) if chosen else platformdirs.user_cache_path("foldline")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        print(f"foldline: cannot write to {folder}; set FOLDLINE_CACHE_DIR to keep compiled code", file=sys.stderr)
+        folder = Path(tempfile.mkdtemp(prefix="foldline-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+class _Notice(event.Listener):
+    """Tells the user, once, why a first run is slow."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__ in _digests:
+            self.told = True
+            print("foldline: compiling numerical kernels; later runs reuse them", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is left to say."""
+
+
+event.register("numba:compile", _Notice())

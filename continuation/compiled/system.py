@@ -1,0 +1,158 @@
+"""A model made ready for analysis: its free parameters, its domain as arrays, and its conservation laws held."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.conservation import Laws, find_laws
+from continuation.compiled.field import Field, Routine
+from continuation.errors import InputError
+from continuation.models.entries import Interval
+from continuation.models.model import Model
+
+# Past this many states, matrices are sparse and only the rightmost eigenvalues are computed.
+LARGEST_DENSE = 60
+_LARGEST_SEARCHED_FOR_LAWS = 300
+
+
+class System:
+    """A model with some parameters set free within ranges.
+
+    `inputs` is the vector (states, time, parameters) that compiled functions take, and `slots` are the places of the
+    free parameters in it. `scale` is each state's typical size; it starts as a guess, and `calibrate` improves it.
+    `shown` names the parameters that results report: by default, the free ones.
+    """
+
+    def __init__(self, model: Model, vary: Mapping[str, Interval] | None = None, shown: Iterable[str] = ()) -> None:
+        self.model, self.equations = model, model._equations
+        self.vary = dict(vary or {})
+        self.shown = tuple(shown) or tuple(self.vary)
+        self.n = n = len(model.states)
+        self.slots = tuple(n + 1 + list(model.parameters).index(name) for name in self.vary)
+        self.ranges = np.array(list(self.vary.values()), dtype=float).reshape(-1, 2)
+        bounds = np.array([model.domain.get(name, (-np.inf, np.inf)) for name in model.states])
+        self.lower, self.upper = bounds[:, 0].copy(), bounds[:, 1].copy()
+        self.width = self.upper - self.lower
+        self.guess = np.array([model.start.get(x, _inside(*edge)) for x, edge in zip(model.states, bounds)])
+        self.scale = np.minimum(np.where(self.guess != 0, np.abs(self.guess), _fallback(self.width)), self.width)
+        self.largest = self.scale.copy()
+        self.inputs = np.array([*self.guess, 0.0, *model.parameters.values()])
+        self.is_flow = model.kind == "ode" and not model.impulses
+        self.is_autonomous = not self.equations.uses_time and model.forcing_period is None
+
+    def place(self, states: Array, free: Array | None = None, times: Array | float = 0.0) -> Array:
+        """Return input vectors for `states` (..., n), with these values of the free parameters."""
+        inputs = np.empty((*states.shape[:-1], len(self.inputs)))
+        inputs[...] = self.inputs
+        inputs[..., : self.n], inputs[..., self.n] = states, times
+        if free is not None:
+            inputs[..., list(self.slots)] = free
+        return inputs
+
+    def contains(self, states: Array, slack: float = 1e-9) -> Array:
+        """Tell which of `states` (..., n) lie in the domain."""
+        margin = slack * self.scale
+        return np.asarray(((states >= self.lower - margin) & (states <= self.upper + margin)).all(axis=-1))
+
+    def calibrate(self, states: Array) -> None:
+        """Take the typical sizes from solutions that were found, the rows of `states`."""
+        for i, column in enumerate(np.abs(states).T):
+            # A coordinate that is zero but for rounding says nothing of the size.
+            sizes = np.sort(column[column > 1e-12 * self.scale[i]])
+            if len(sizes):
+                self.scale[i] = min(sizes[len(sizes) // 2], self.width[i])
+                self.largest[i] = sizes[-1]
+
+    def scatter(self, random: np.random.Generator, count: int, decades: float) -> Array:
+        """Draw states in the domain, spread over `decades` on both sides of the typical sizes."""
+        shape = (count, self.n)
+        spread = random.uniform(-decades, decades, shape)
+        sizes = self.scale * 10**spread
+        signed = np.where(random.random(shape) < 0.5, sizes, -sizes)
+        one_sided = np.where(np.isfinite(self.lower), self.lower + sizes, np.minimum(self.upper, 1e300) - sizes)
+        states = np.where((signed >= self.lower) & (signed <= self.upper), signed, one_sided)
+        boxed = np.isfinite(self.width)
+        uniform = np.where(boxed, self.lower, 0) + np.where(boxed, self.width, 0) * random.random(shape)
+        return np.where(boxed & ((states > self.upper) | (random.random(shape) < 0.7)), uniform, states)
+
+    @cached_property
+    def _probes(self) -> Array:
+        random = np.random.default_rng(0)
+        count = 3 * self.n + 20 if self.n <= _LARGEST_SEARCHED_FOR_LAWS else 4
+        free = self.ranges[:, 0] + np.ptp(self.ranges, axis=1) * random.random((count, len(self.slots)))
+        return self.place(self.scatter(random, count, 1.5), free, random.random(count))
+
+    def check_finite(self) -> None:
+        """Raise `InputError` if an equation is not finite at the user's start or, without one, anywhere tried."""
+        middle = self.place(self.guess, self.ranges @ [0.382, 0.618])
+        tried = np.array([self.inputs, middle]) if self.model.start else np.vstack([middle, self._probes])
+        broken = ~np.isfinite(self.equations.field.linear()(tried))
+        if broken.any(axis=1).all():
+            state = self.model.states[int(np.argmax(broken.sum(axis=0)))]
+            shown = ", ".join(f"{name} = {value:g}" for name, value in zip(self.model.states[:8], self.guess))
+            raise InputError(
+                f"[equations] {state}: not finite at the start ({shown}); look for a division by zero, or a root or "
+                "logarithm of a negative number, or give another [start]"
+            )
+
+    @cached_property
+    def laws(self) -> Laws:
+        """The linear quantities that neither the equations nor any jump can change, at their starting values."""
+        if self.n > _LARGEST_SEARCHED_FOR_LAWS:
+            return find_laws(np.zeros((0, self.n)), self.guess)
+        states = self._probes[:, : self.n]
+        changes = [self.equations.field.linear()(self._probes) - (states if self.model.kind == "map" else 0)]
+        changes += [self.equations.compiled(rule.jump).linear()(self._probes) - states for rule in self.equations.rules]
+        return find_laws(np.vstack(changes), self.guess)
+
+    @cached_property
+    def restoring_rate(self) -> float:
+        """The rate at which `field` returns to the conserved totals: the model's own fastest, times an odd factor."""
+        if not len(self.laws.totals) or not self.is_flow:
+            return 1.0
+        inputs = self.place(self.guess, self.ranges.mean(axis=1))
+        jacobian = self.equations.field.linear(tuple(range(self.n)))(inputs)[self.n :].reshape(self.n, self.n)
+        return 1.3713 * float(np.abs(np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0))).max() or 1.0)
+
+    @cached_property
+    def field(self) -> Field:
+        """The equations with the conserved totals held. (An impulsive model holds them in its jumps.)"""
+        if not len(self.laws.totals) or self.model.impulses:
+            return self.equations.field
+        return self.equations.field.shifted(*self.laws.restoring(self.restoring_rate))
+
+    @cached_property
+    def columns(self) -> tuple[int, ...]:
+        """The inputs that a Jacobian is taken in: states, time if it appears, then the free parameters."""
+        return (*range(self.n + (not self.is_autonomous)), *self.slots)
+
+    @cached_property
+    def linear(self) -> Routine:
+        """inputs -> f and its Jacobian in `columns`."""
+        return self.field.linear(self.columns)
+
+    @cached_property
+    def faces(self) -> Array:
+        """Which states stay zero once they are zero, as an extinct species does."""
+        if self.n > LARGEST_DENSE:
+            return np.zeros(self.n, bool)
+        each = np.arange(self.n)
+        inputs = np.repeat(self._probes[None, :6], self.n, axis=0)
+        inputs[each, :, each] = 0.0
+        rates = self.equations.field.linear()(inputs)[each, :, each]
+        return np.asarray((rates == 0).any(axis=1) & ~(np.abs(rates) > 0).any(axis=1))
+
+
+def _inside(low: float, high: float) -> float:
+    """A default state within [low, high]."""
+    if np.isfinite(low) and np.isfinite(high):
+        return low + 0.382 * (high - low)
+    if np.isfinite(low):
+        return low + max(1.0, abs(low))
+    return high - max(1.0, abs(high)) if np.isfinite(high) else 1.0
+
+
+def _fallback(width: Array) -> Array:
+    return np.where(np.isfinite(width), 0.5 * width, 1.0)

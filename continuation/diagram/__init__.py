@@ -1,0 +1,1 @@
+"""Results: solutions, special points, branches, and the diagram that joins them."""

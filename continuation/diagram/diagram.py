@@ -1,0 +1,89 @@
+"""The diagram: every branch and special point of one run, and what may be missing from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from continuation.diagram.branch import Branch
+from continuation.diagram.kinds import Kind, On
+from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.errors import InputError, suggestion
+from continuation.models.entries import Interval
+from continuation.models.model import Model
+
+if TYPE_CHECKING:
+    import networkx
+
+VERSION = metadata.version("foldline")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram:
+    """The result of `explore`. `diagram["H1"]` is a special point and `diagram["E1"]` a branch.
+
+    Attributes:
+        model: the model as it was run, with the ranges in `model.vary`.
+        branches: in the order in which they were found.
+        warnings: each place where the diagram is known to be incomplete.
+        notes: choices that were made for the user, such as the value at which a conserved total is held.
+        settings: the options of the run.
+        version: the version of Foldline that computed it.
+    """
+
+    model: Model
+    branches: tuple[Branch, ...]
+    _points: tuple[SpecialPoint, ...]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    version: str = VERSION
+
+    @property
+    def vary(self) -> dict[str, Interval]:
+        """The varied parameters and their ranges."""
+        return dict(self.model.vary)
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is known to be missing. No search can prove that it found every branch."""
+        return not self.warnings
+
+    def points(self, kind: str | None = None, *, on: str | None = None) -> list[SpecialPoint]:
+        """Return the special points; only those of one `kind`, or `on` one sort of solution, if these are given."""
+        for what, word, known in (
+            ("kind of point", kind, [*Kind, *(point.kind for point in self._points)]),
+            ("sort of solution", on, [*On, *(point.on for point in self._points)]),
+        ):
+            if word is not None and word not in known:
+                raise InputError(f"unknown {what} '{word}'{suggestion(word, dict.fromkeys(known))}")
+        return [point for point in self._points if kind in (None, point.kind) and on in (None, point.on)]
+
+    def at(self, /, **parameters: float) -> list[Solution]:
+        """Return every solution of the diagram at one value of its parameter, converged: `diagram.at(q=2.75)`."""
+        from continuation.explore.restart import solutions_at
+
+        return solutions_at(self, parameters)
+
+    @cached_property
+    def graph(self) -> "networkx.MultiGraph":
+        """Special points and branch ends as nodes, and the segments between them as edges."""
+        from continuation.diagram.graph import build_graph
+
+        return build_graph(self.branches, self._points)
+
+    def __getitem__(self, label: str) -> Any:
+        items = {item.label: item for item in (*self._points, *self.branches)}
+        if label not in items:
+            raise InputError(f"the diagram has nothing labelled '{label}'{suggestion(str(label), items)}")
+        return items[label]
+
+    def __repr__(self) -> str:
+        ranges = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in self.vary.items())
+        state = "" if self.complete else "; incomplete"
+        return f"<Diagram {self.model.name!r}, {ranges}: {len(self.branches)} branches, {len(self._points)} special points{state}>"
+
+    def __str__(self) -> str:
+        from continuation.export.text import describe
+
+        return describe(self)

@@ -1,0 +1,49 @@
+"""The diagram as a NetworkX graph."""
+
+from collections.abc import Sequence
+
+import networkx
+
+from continuation.arrays import Array
+from continuation.diagram.branch import CLOSED, Branch
+from continuation.diagram.solution import SpecialPoint
+
+
+def node_at(branch: Branch, index: int) -> str:
+    """Name the node at one end of a segment: a point's label, or `E1:first` or `E1:last` for a plain end."""
+    if index in branch.points:
+        return branch.points[index].label
+    return f"{branch.label}:{'first' if index == 0 or branch.ends[1].reason == CLOSED else 'last'}"
+
+
+def build_graph(branches: Sequence[Branch], points: Sequence[SpecialPoint]) -> networkx.MultiGraph:
+    """Build the graph; docs/reference.md lists the attributes of its nodes and edges."""
+    graph = networkx.MultiGraph()
+    for point in points:
+        graph.add_node(point.label, kind=point.kind, on=point.on, parameters=point.parameters, state=point.state, point=point)
+    for branch in branches:
+        for end, index in zip(branch.ends, (0, len(branch) - 1)):
+            if end.point is None:
+                there = branch[index]
+                details = {"parameters": there.parameters, "state": there.state, "reason": end.reason}
+                graph.add_node(node_at(branch, index), kind="end", on=branch.on, **details)
+        for segment in branch.segments:
+            span = slice(segment.first, segment.last + 1)
+            arrays = ("parameters", "state", "minimum", "maximum", "period", "eigenvalues", "multipliers")
+            graph.add_edge(
+                node_at(branch, segment.first),
+                node_at(branch, segment.last),
+                branch=branch.label,
+                kind=branch.kind,
+                stability=segment.stability,
+                first=segment.first,
+                last=segment.last,
+                **{name: _cut(getattr(branch, name), span) for name in arrays},
+            )
+    return graph
+
+
+def _cut(values: dict[str, Array] | Array | None, span: slice) -> dict[str, Array] | Array | None:
+    if isinstance(values, dict):
+        return {name: column[span] for name, column in values.items()}
+    return None if values is None else values[span]

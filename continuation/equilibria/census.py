@@ -1,0 +1,113 @@
+"""Every equilibrium at fixed parameters, with its type."""
+
+import numpy as np
+
+from continuation.arrays import EPS, Array
+from continuation.compiled.system import System
+from continuation.diagram.kinds import On
+from continuation.diagram.solution import Family, Solution
+from continuation.equilibria.problem import EIGENVALUE_NOISE, expansion
+from continuation.equilibria.search import SHARP, search
+from continuation.errors import ConvergenceError
+from normal_forms import real
+from normal_forms.expansion import Expansion, Mode
+
+_EFFORT = 3000
+# Below this, relative to the Jacobian, an eigenvalue may be a zero that Newton's method could not reach.
+_NEARLY_ZERO = 1e-4
+# Below this, relative to the Jacobian, a coefficient on the centre manifold counts as zero.
+_VANISHING = 1e-7
+_MOST_DEGENERATE = 20
+
+
+def census(system: System) -> list[Solution]:
+    """Return the equilibria in the domain, sorted by their states."""
+    found, sizes = search(system, np.zeros(1), _EFFORT)
+    family = Family(On.EQUILIBRIUM, system.model, (), ())
+    kept: list[_Point] = []
+    for row in np.argsort(sizes + (found != 0).sum(axis=1), kind="stable"):
+        point = _Point(system, found[row, :-1])
+        if any(other.is_at(point.x) for other in kept):
+            continue
+        polished = point.polished()
+        if (polished is not None or sizes[row] < SHARP) and not any(o.is_at((polished or point).x) for o in kept):
+            kept.append(polished or point)
+        if sum(other.is_singular for other in kept) > _MOST_DEGENERATE:
+            raise ConvergenceError(
+                "the equilibria are not isolated: they fill a curve or a surface, as with a conserved quantity that "
+                "is not linear or a rate constant that is zero"
+            )
+    return [Solution(family, point.record()) for point in sorted(kept, key=lambda point: point.x.tolist())]
+
+
+class _Point:
+    def __init__(self, system: System, x: Array) -> None:
+        n = system.n
+        self.system, self.x = system, x
+        self.units = np.maximum(np.abs(x), system.scale)
+        values = system.linear(system.place(x))
+        self.rates, self.jacobian = values[:n], values[n:].reshape(n, n)
+        spectrum = np.linalg.eigvals(self.jacobian).astype(complex)
+        held = np.argsort(np.abs(spectrum + system.restoring_rate))[: len(system.laws.totals)]
+        spectrum = np.delete(spectrum, held)
+        self.spectrum = spectrum[np.lexsort((-spectrum.imag, -spectrum.real))]
+        # The size of the terms of f, taken a little way off, since at a multiple root the Jacobian itself may vanish.
+        around = system.linear(system.place(np.clip(x + 0.01 * self.units * [[1], [-1]], system.lower, system.upper)))
+        slopes = np.fmax.reduce(np.abs(np.vstack([around, values])[:, n:]), axis=0).reshape(n, n)
+        self.terms = slopes @ self.units
+        self.rate = float((self.terms / self.units).max())
+        self.noise = 100 * (EIGENVALUE_NOISE + system.field.accuracy) * self.rate
+        self.is_singular = bool((np.abs(self.spectrum) <= self.noise).any())
+
+    def is_at(self, x: Array) -> bool:
+        tolerance = 1e-4 * self.units if self.is_singular else 1e-8 * np.abs(x) + 1e-13 * self.units
+        return bool((np.abs(x - self.x) <= tolerance).all())
+
+    def centre(self) -> tuple[Expansion, Mode, float]:
+        """Return the expansion, the mode nearest to zero, and the length of q in units."""
+        f = expansion(self.system, self.x, np.zeros(0), self.jacobian, np.append(self.units, 1.0))
+        mode = f.mode(0j)
+        return f, mode, float(np.abs(mode.q / self.units).max())
+
+    def polished(self) -> "_Point | None":
+        """Return the multiple root next to this point, if the equations vanish there to rounding."""
+        if (np.abs(self.spectrum) < _NEARLY_ZERO * self.rate).sum() != 1:
+            return self if self.is_singular and not self.rates.any() else None
+        point = self
+        for _ in range(6):
+            if not point.rates.any() and not np.abs(point.spectrum).min():
+                break
+            f, mode, length = point.centre()
+            value, a, c = float(mode.p @ point.jacobian @ mode.q), real.quadratic(f, mode), real.cubic(f, mode)
+            # On the centre manifold the rate is value s + a s^2 + c s^3: go to the zero of its slope, or of its bend.
+            triple = abs(a) < 3 * _NEARLY_ZERO * abs(c) / length
+            shift = -a / (3 * c) if triple else -value / (2 * a) if a else 0.0
+            if not abs(shift) * length < 1e-3:
+                return self if self.is_singular else None
+            point = _Point(self.system, point.x + shift * mode.q + f.resolve(0.0, point.rates, mode))
+        return point if point.is_singular and (np.abs(point.rates) <= 1e3 * EPS * point.terms).all() else None
+
+    def record(self) -> dict[str, object]:
+        real_parts = self.spectrum.real
+        record = {
+            "state": self.x,
+            "parameters": np.zeros(0),
+            "spectrum": self.spectrum,
+            "unstable": int((real_parts > self.noise).sum()),
+            "critical": int((np.abs(real_parts) <= self.noise).sum()),
+            "accuracy": self.noise,
+        }
+        if self.is_singular and record["critical"] == 1:
+            record["type"] = self._centre_type(real_parts[np.abs(real_parts) > self.noise])
+        return record
+
+    def _centre_type(self, others: Array) -> str:
+        f, mode, length = self.centre()
+        if abs(real.quadratic(f, mode)) / length > _VANISHING * self.rate:
+            return "saddle-node"
+        c = real.cubic(f, mode)
+        if not abs(c) / length**2 > _VANISHING * self.rate:
+            return "non-hyperbolic"
+        if (others * c < 0).any():
+            return "degenerate saddle"
+        return f"{'stable' if c < 0 else 'unstable'} degenerate node"

@@ -1,0 +1,176 @@
+"""Equilibria f(x, p) = 0 as a problem for the follower, with one compiled call per step."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.calls import Handle
+from continuation.compiled.dense import arrange, eigenvalues
+from continuation.compiled.jit import helper, kernel
+from continuation.compiled.system import System
+from continuation.diagram.kinds import On
+from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.follow.classification import Critical, classify, displaced, is_turning
+from continuation.follow.dense import DenseProblem, correct, measure, normalise
+from continuation.follow.problem import Ending, Event, Linear, Problem, Sample, guess, stability_record
+from normal_forms.expansion import Expansion
+
+# Rounding error of an eigenvalue, relative to the largest entry of the scaled Jacobian.
+EIGENVALUE_NOISE = 1e-13
+_CONVERGED = 1e-14
+
+
+@helper
+def spectrum_of(values: Array, stride: int, weights: Array, n: int, laws: int, rate: float) -> tuple[Array, float]:
+    """Return the eigenvalues of the leading block of a Jacobian stored by rows, and its largest scaled entry."""
+    block, largest = np.empty((n, n)), 0.0
+    for i in range(n):
+        for j in range(n):
+            block[i, j] = values[i * stride + j] * weights[i] / weights[j]
+            largest = max(largest, abs(block[i, j]))
+        largest = max(largest, abs(values[i * stride + stride - 1]) * weights[i] / weights[stride - 1])
+    return arrange(eigenvalues(block), laws, -rate), largest
+
+
+@kernel
+def _step(
+    handle: Handle, inputs: Array, slots: Array, box: Array, laws: int, rate: float,
+    u: Array, tangent: Array, weights: Array, step: float, tolerance: float, new: Array, walls: Array, spectrum: Array,
+) -> tuple[float, float, float, float]:  # fmt: skip
+    """Correct and observe. The rows of `new` receive u, tangent, weights and margins; see `correct` for the result."""
+    n = u.size - 1
+    values = np.empty(n * (n + 2))
+    size, orientation, turn = correct(handle, inputs, slots, u, tangent, weights, step, tolerance, new, values)
+    if not size < math.inf:
+        return math.inf, 0.0, 0.0, 0.0
+    for j in range(n + 1):
+        new[2, j] = measure(box, j, new[0, j], walls)
+    normalise(new)
+    found, largest = spectrum_of(values[n:], n + 1, new[2], n, laws, rate)
+    for i in range(found.size):
+        spectrum[i], new[3, i] = found[i], found[i].real
+    return size, orientation, turn, largest
+
+
+def expansion(system: System, state: Array, free: Array, jacobian: Any, scale: Array, slot: int = -1) -> Expansion:
+    """Return the Taylor expansion of the vector field at a point, in the states and the free parameter `slot`."""
+    n, inputs = system.n, system.place(state, free)
+    moved = [*range(n), system.slots[slot]] if system.slots else list(range(n))
+
+    def derivative(order: int, directions: Array) -> Array:
+        arguments = np.zeros((len(directions), 2, len(inputs)))
+        arguments[:, 0], arguments[:, 1, moved] = inputs, directions[:, 0, : len(moved)]
+        routine = system.field.directional(3 if order <= 3 else 5)
+        return routine(arguments.reshape(len(directions), -1))[:, None, (order - 1) * n : order * n]
+
+    return Expansion([jacobian], derivative, scale)
+
+
+class Equilibria(Problem):
+    """What dense and sparse equilibria share: u is the state followed by the free parameter."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, On.EQUILIBRIUM)
+
+    @abstractmethod
+    def state_jacobian(self, u: Array) -> Any:
+        """Return df/dx."""
+
+    def expansion(self, u: Array) -> Expansion:
+        """Return the Taylor expansion at `u`."""
+        return expansion(self.system, u[:-1], u[-1:], self.state_jacobian(u), self.box.units(u))
+
+    def record(self, sample: Sample) -> dict[str, Any]:
+        return {"state": sample.u[:-1], **stability_record(sample, 1)}
+
+    def tabulate(self, samples: Sequence[Sample]) -> dict[str, Any]:
+        u, spectrum = np.array([s.u for s in samples]), np.array([s.spectrum for s in samples])
+        noise = np.array([s.noise for s in samples])
+        return {
+            "state": u[:, :-1].copy(),
+            "parameters": u[:, -1:].copy(),
+            "spectrum": spectrum,
+            "unstable": (spectrum.real > noise[:, None]).sum(axis=1),
+            "critical": (~(np.abs(spectrum.real) > noise[:, None])).sum(axis=1),
+            "accuracy": noise,
+        }
+
+    def identify(self, event: Event) -> SpecialPoint:
+        def critical(value: complex) -> Critical:
+            nearby = displaced(event, max(1e-11, self.system.field.accuracy**0.5))
+            return Critical(self.expansion(event.sample.u), self.expansion(nearby), value)
+
+        kind, details = classify(event, critical, flow=True)
+        return self.point(event.sample, kind, event.error, **details)
+
+    def is_singular(self, sample: Sample, indices: tuple[int, ...]) -> bool:
+        values = sample.spectrum[list(indices)]
+        return len(values) > 1 and not any(is_turning(value, sample.noise, flow=True) for value in values)
+
+    def at_wall(self, sample: Sample, wall: int, error: float) -> Ending:
+        sample.u[wall // 2] = self.box.bound(wall)
+        return Ending(self.box.reason(wall), sample)
+
+    def unpack(self, solution: Solution) -> Sample:
+        return self.guess(np.concatenate([solution._record["state"], self.free_values(solution)]))
+
+    def guess(self, u: Array) -> Sample:
+        """Return the unconverged sample at `u`."""
+        return guess(u, 1 / self.box.units(u))
+
+    def tidy(self, sample: Sample) -> Sample:
+        """Put a branch that runs in an invariant face exactly into it."""
+        flat = (np.abs(sample.u * sample.weights) < 1e-11) & (np.abs(sample.tangent * sample.weights) < 1e-7)
+        flat[-1] = False
+        if not flat.any():
+            return sample
+        origin = sample.aimed(np.where(flat, 0.0, sample.tangent), np.where(flat, 0.0, sample.u))
+        return replace(self.advance(origin, 0.0) or sample, limit=sample.limit)
+
+
+class DenseEquilibria(Equilibria, DenseProblem):
+    """Equilibria of a small system, with all eigenvalues."""
+
+    tolerance = _CONVERGED
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        n, laws = system.n, len(system.laws.totals)
+        slots = np.array([*range(n), *system.slots])
+        self._fixed = (system.linear.handle, system.inputs.copy(), slots, self.box.table, laws, system.restoring_rate)
+        self._shape, self._count = (4, n + 1), n - laws
+        self._noise = EIGENVALUE_NOISE + system.field.accuracy
+
+    def residual(self, u: Array) -> Array:
+        return self.system.linear(self.system.place(u[:-1], u[-1:]))[: len(u) - 1]
+
+    def jacobian(self, u: Array) -> Array:
+        return self.system.linear(self.system.place(u[:-1], u[-1:]))[len(u) - 1 :].reshape(-1, len(u))
+
+    def state_jacobian(self, u: Array) -> Array:
+        return self.jacobian(u)[:, :-1]
+
+    def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
+        sample = self.advance(self.guess(u).aimed(linear.nulls[0]), 0.0, math.inf)
+        if sample is None:
+            raise FloatingPointError("the equations are not finite at a converged point")
+        return sample
+
+    def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
+        new, walls, spectrum = np.empty(self._shape), np.empty(self.box.count), np.empty(self._count, complex)
+        tolerance = tolerance if tolerance == math.inf else _CONVERGED
+        size, orientation, turn, largest = _step(
+            *self._fixed, origin.u, origin.tangent, origin.weights, step, tolerance, new, walls, spectrum
+        )
+        if size == math.inf:
+            return None
+        noise = largest * (self._noise + 10 * size if size < 1e-8 and tolerance < 1 else self._noise)
+        return Sample(
+            new[0], new[2], new[3, : self._count], walls, noise, spectrum, 1.0, None, math.inf, None,
+            new[1], orientation, turn, size,
+        )  # fmt: skip

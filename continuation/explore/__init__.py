@@ -1,0 +1,1 @@
+"""The work queue that turns starts into a diagram."""

@@ -1,0 +1,108 @@
+"""The explorer: follows starts, keeps each branch and point once, and lets special points give birth to new starts."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+
+from continuation.diagram.branch import Branch
+from continuation.diagram.diagram import Diagram
+from continuation.diagram.labels import labelled
+from continuation.diagram.solution import SpecialPoint, format_values
+from continuation.explore.recognition import comparable, lies_on, same_point
+from continuation.explore.start import Birth, Doubt, Start
+from continuation.explore.tracing import trace
+from continuation.follow.follower import Track
+from continuation.follow.problem import Ending, Found, Problem
+from continuation.follow.switching import is_inside
+from continuation.models.model import Model
+
+MAX_BRANCHES = 400
+# A track is compared with the known branches this often, in case it has slid onto one.
+_RECOGNISE_EVERY = 64
+
+
+class Explorer:
+    """Gathers branches into a diagram. `report` is called with a line of progress after every step."""
+
+    def __init__(self, model: Model, report: Callable[["Explorer", Problem, Track], None] | None = None) -> None:
+        self.model, self.report = model, report
+        self.branches: list[Branch] = []
+        self.found: list[Found] = []
+        self.notes: list[str] = []
+        self.max_step: float | None = None
+        self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
+
+    def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth]) -> None:
+        """Follow all that is born from the points known so far, then each seed and all that is born from it.
+
+        `births` says, for each kind of special point, which starts it gives.
+        """
+        queue = deque(self.found)
+        pending = iter(seeds)
+        while True:
+            if queue:
+                parent = queue.popleft()
+                starts = births[parent.point.kind](parent) if parent.point.kind in births else ()
+            elif (seed := next(pending, None)) is not None:
+                parent, starts = None, (seed,)
+            else:
+                return
+            for start in starts:
+                if isinstance(start, Doubt):
+                    self.warn(start.what, parent and parent.point)
+                elif len(self.branches) >= MAX_BRANCHES:
+                    return self.warn(f"stopped at the limit of {MAX_BRANCHES} branches; narrow the range or the domain")
+                elif self.is_new(start):
+                    queue.extend(self.follow(start))
+
+    def warn(self, what: str, about: Branch | SpecialPoint | None = None) -> None:
+        """Record that the diagram is incomplete, and where."""
+        if (about, what) not in self._warnings:
+            self._warnings.append((about, what))
+
+    def is_new(self, start: Start) -> bool:
+        """Tell whether a start lies within its walls and off every known branch."""
+        problem, first = start.problem, start.halves[0]
+        rivals = [branch for branch in self.branches if comparable(branch._family, problem.family)]
+        if start.sole and start.parent is not None:
+            touching = (b for b in rivals if any(p is start.parent.point for p in b.points.values()))
+            if any(branch.order == problem.family.order for branch in touching):
+                return False
+        return is_inside(first) and not any(lies_on(problem, first, branch) for branch in rivals)
+
+    def follow(self, start: Start) -> list[Found]:
+        """Add the branch of `start`, and return the special points that are new."""
+        branch, marks, doubts = trace(start, self._watch, self.max_step)
+        known = len(self.found)
+        branch = dataclasses.replace(branch, points={i: self._once(found).point for i, found in marks.items()})
+        self.branches.append(branch)
+        for doubt in doubts:
+            self.warn(doubt, branch)
+        return self.found[known:]
+
+    def diagram(self) -> Diagram:
+        """Return what has been found, with labels."""
+        branches, points, label = labelled(self.branches)
+        warnings = []
+        for about, what in self._warnings:
+            where = f" at {format_values(about.parameters)}" if isinstance(about, SpecialPoint) else ""
+            warnings.append(what if about is None else f"{label[about]}{where}: {what}")
+        return Diagram(self.model, tuple(branches), tuple(points), tuple(warnings), tuple(self.notes))
+
+    def _once(self, found: Found) -> Found:
+        for other in self.found:
+            if other is found or same_point(found.point, other.point, found.problem.box, found.problem.resolution):
+                return other
+        self.found.append(found)
+        return found
+
+    def _watch(self, problem: Problem, track: Track) -> None:
+        count = len(track.samples)
+        if count % _RECOGNISE_EVERY == 0:
+            for branch in self.branches:
+                if comparable(branch._family, problem.family) and lies_on(problem, track.samples[-1], branch):
+                    reason = f"runs into a known branch before {problem.where(track.samples[-1])}"
+                    return track.end(Ending(f"{reason}; the place where they meet was not located", complete=False))
+        if self.report is not None:
+            self.report(self, problem, track)
+        return None

@@ -1,0 +1,113 @@
+"""From stored solutions back to live ones."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from continuation.compiled.system import System
+from continuation.diagram.branch import Branch
+from continuation.diagram.kinds import BRANCHING, Kind, On
+from continuation.diagram.solution import Record, Solution, SpecialPoint
+from continuation.equilibria.problem import DenseEquilibria
+from continuation.errors import ConvergenceError, InputError
+from continuation.follow.follower import nearest_point
+from continuation.follow.problem import PRECISE, Found, Problem, Sample
+from continuation.follow.switching import probe
+from continuation.models import entries
+
+if TYPE_CHECKING:
+    from continuation.diagram.diagram import Diagram
+
+# For each sort of solution, the problem that continues it. The `impulsive` package adds its own entry.
+PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
+    On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
+}
+
+
+def problem_for(system: System, solution: Solution) -> Problem:
+    """Return the problem whose curve passes through `solution`."""
+    sort = "impulsive" if system.model.impulses else solution.on
+    if sort not in PROBLEMS:
+        raise InputError(f"no problem is known that continues a solution of the sort '{sort}'")
+    return PROBLEMS[sort](system, solution)
+
+
+def calibrated(system: System, records: Iterable[Record]) -> System:
+    """Take the typical sizes of `system` from records or columns, and return it."""
+    rows = [np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record]
+    if rows:
+        system.calibrate(np.vstack(rows))
+    return system
+
+
+def revive(problem: Problem, point: SpecialPoint) -> Found | None:
+    """Find a stored special point again, by passing through it."""
+    rough = problem.unpack(point)
+    direction = np.eye(1, len(rough.u), len(rough.u) - 1)[0]
+    stored = point._record.get("tangent", ())
+    if len(stored) == len(direction) and (point._family.free == problem.family.free or point.kind == Kind.FOLD):
+        direction = stored
+    for sign in (1, -1):
+        if (beside := probe(problem, rough, sign * direction)) is not None:
+            kinds = BRANCHING if point.kind in BRANCHING else (point.kind,)
+            if (found := nearest_point(problem, beside, lambda found, kinds=kinds: found.point.kind in kinds)) is not None:  # type: ignore[misc]
+                return found
+    return None
+
+
+def slide(problem: Problem, sample: Sample, index: int, value: float) -> Sample | None:
+    """Move along the curve until unknown `index` has `value`, by Newton's method in arclength."""
+    longest = problem.max_step
+    for _ in range(80):
+        gap = value - sample.u[index]
+        if abs(gap) <= 1e-14 * (abs(value) + 1 / sample.weights[index]):
+            sample.u[index] = value
+            return sample
+        step = float(np.clip(gap / (sample.tangent[index] or 1e-300), -longest, longest))
+        new = problem.advance(sample, step, PRECISE)
+        if new is None or new.turn * (abs(step) > 1e-7) > 0.6 or abs(value - new.u[index]) >= abs(gap):
+            longest = abs(step) / 3
+        else:
+            sample = new
+    return None
+
+
+def solutions_at(diagram: "Diagram", parameters: Mapping[str, object]) -> list[Solution]:
+    """Converge every branch of `diagram` at one parameter value."""
+    given = entries.table(parameters, "at()", entries.number, diagram.vary, "varied parameter")
+    if len(given) != 1:
+        raise InputError(f"at() takes one varied parameter, as in at({next(iter(diagram.vary))}=...)")
+    ((name, value),) = given.items()
+    low, high = diagram.vary[name]
+    if not low <= value <= high:
+        raise InputError(f"at(): {name} = {value:g} is outside the diagram's range, {low:g} to {high:g}")
+    on_curves = name != next(iter(diagram.vary))
+    solutions: list[Solution] = []
+    for branch in diagram.branches:
+        main = all(diagram.model.parameters[key] == held for key, held in branch._family.fixed.items())
+        if main and bool(branch.condition) == on_curves:
+            solutions += [s for s in branch_at(branch, diagram.vary, name, value) if s not in solutions]
+    return solutions
+
+
+def branch_at(branch: Branch, vary: Mapping[str, entries.Interval], name: str, value: float) -> list[Solution]:
+    """Converge `branch` wherever the parameter `name` has `value`."""
+    offsets = branch.parameters[name] - value
+    hits = {i: p for i, p in branch.points.items() if abs(offsets[i]) <= min(p.error, 1e-9 * np.ptp(vary[name]))}
+    offsets[list(hits)] = 0.0
+    solutions = list(dict.fromkeys(hits.get(i) or branch[i] for i in np.flatnonzero(offsets == 0).tolist()))
+    crossings = np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist()
+    family = branch._family
+    if crossings:
+        system = calibrated(System(family.model, {key: vary[key] for key in family.free}, family.shown), [branch._columns])
+    for i in crossings:
+        ends = sorted((i, i + 1), key=lambda j: (j in branch.points, abs(offsets[j])))
+        problem = problem_for(system, branch[ends[0]])
+        starts = (problem.settle(problem.unpack(branch[j])) for j in ends)
+        index = family.free.index(name) - len(family.free)
+        found = next(filter(None, (slide(problem, start, index, value) for start in starts if start)), None)
+        if found is None:
+            raise ConvergenceError(f"branch {branch.label} passes {name} = {value:g}, but did not converge there")
+        solutions.append(problem.solution(problem.refined(found)))
+    return solutions

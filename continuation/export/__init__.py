@@ -1,0 +1,1 @@
+"""Diagrams as tables and text."""

@@ -1,0 +1,1 @@
+"""The one curve follower, and the protocol that its problems implement."""

@@ -1,0 +1,117 @@
+"""Checks on the entries of a model, whether they come from a file or from Python."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from continuation.errors import InputError, shorten, suggestion
+from continuation.models.expressions import constant
+from continuation.models.syntax import TYPOGRAPHY, canonical, is_name
+
+T = TypeVar("T")
+Interval = tuple[float, float]
+
+
+def number(value: object, place: str, *, infinite: bool = False) -> float:
+    """Read a number, given as such or as a constant expression."""
+    if isinstance(value, str):
+        bare = value.translate(TYPOGRAPHY).strip().lower()
+        if re.fullmatch(r"[-+]?(inf|infinity|∞)", bare):
+            value = -math.inf if bare[0] == "-" else math.inf
+        else:
+            value = constant(value, place)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{place}: expected a number, not {shorten(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        raise InputError(f"{place}: the number is too large") from None
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise InputError(f"{place}: expected a finite number, not {result}")
+    return result
+
+
+def count(value: object, place: str, most: int) -> int:
+    """Read a whole number from 1 to `most`."""
+    result = number(value, place)
+    if not result.is_integer() or not 1 <= result <= most:
+        raise InputError(f"{place}: expected a whole number from 1 to {most:,}, not {shorten(value)}")
+    return int(result)
+
+
+def interval(value: object, place: str, *, infinite: bool = False) -> Interval:
+    """Read two distinct numbers, in either order, as (low, high)."""
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        raise InputError(f"{place}: expected two numbers, [low, high], not {shorten(value)}")
+    low, high = sorted(number(end, place, infinite=infinite) for end in value)
+    if low == high or (math.isfinite(low) and high - low <= 1e-12 * abs(low)):
+        raise InputError(f"{place}: the range from {low:g} to {high:g} is empty")
+    return low, high
+
+
+def text(value: object, place: str) -> str:
+    """Read a piece of text."""
+    if not isinstance(value, str):
+        raise InputError(f"{place}: expected text in quotes, not {shorten(value)}")
+    return value
+
+
+def expression(value: object, place: str) -> str:
+    """Read the text of an expression; a bare number will do."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, numbers.Real):
+        return repr(number(value, place))
+    raise InputError(f"{place}: expected an expression in quotes, not {shorten(value)}")
+
+
+def option(value: object, place: str, options: Iterable[str]) -> str:
+    """Read one of a few words, in any letter case."""
+    word = text(value, place).strip().lower()
+    if word not in options:
+        raise InputError(f"{place}: {shorten(value)} is not one of {', '.join(options)}")
+    return word
+
+
+def mapping(value: object, place: str) -> Mapping[str, Any]:
+    """Read a table with text keys; None is an empty one."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(f"{place}: expected a table of name = value, not {shorten(value)}")
+    return value
+
+
+def table(
+    value: object, place: str, read: Callable[[Any, str], T], known: Iterable[str] | None = None, what: str = "name"
+) -> dict[str, T]:
+    """Read a table whose keys are names, and are among `known` if that is given."""
+    allowed = None if known is None else dict.fromkeys(known)
+    result: dict[str, T] = {}
+    for key, entry in mapping(value, place).items():
+        name = canonical(key.strip())
+        if allowed is not None and name not in allowed:
+            raise InputError(f"{place}: unknown {what} {shorten(key)}{suggestion(name, allowed)}")
+        if not is_name(name):
+            raise InputError(f"{place}: {shorten(key)} is not a name; use letters, digits and '_', a letter first")
+        if name in result:
+            raise InputError(f"{place}: '{name}' is given twice")
+        result[name] = read(entry, f"{place} {name}")
+    return result
+
+
+def keywords(value: object, place: str, known: Iterable[str]) -> dict[str, Any]:
+    """Read a table whose keys are fixed words, in any letter case."""
+    result: dict[str, Any] = {}
+    for key, entry in mapping(value, place).items():
+        word = re.sub(r"[ -]", "_", key.strip().lower())
+        if word not in known:
+            raise InputError(f"{place}: unknown key {shorten(key)}{suggestion(word, known)}")
+        if word in result:
+            raise InputError(f"{place}: '{word}' is given twice")
+        result[word] = entry
+    return result

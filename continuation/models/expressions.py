@@ -1,0 +1,189 @@
+"""From syntax trees to SymEngine expressions: names are resolved, definitions expanded, and limits enforced."""
+
+import graphlib
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import symengine as se
+
+from continuation.errors import InputError, suggestion
+from continuation.models import removable
+from continuation.models.functions import FUNCTIONS, RELATIONS, Expr, indicator, power, truth
+from continuation.models.syntax import Node, Source, canonical, is_name, parse, walk
+
+MAX_SIZE = 200_000  # operations in one expression, with its definitions written out
+MAX_DEPTH = 400
+MAX_DEGREE = 10_000  # product of nested constant exponents
+
+_PI = se.RealDouble(math.pi)
+
+
+class _Term(NamedTuple):
+    value: Expr
+    size: int = 1
+    depth: int = 0
+    degree: float = 1.0
+
+
+class Definition(NamedTuple):
+    """A named sub-expression, or a function if it has `arguments`."""
+
+    arguments: tuple[str, ...]
+    source: Source
+    tree: Node
+
+
+def split_heading(heading: str, place: str) -> tuple[str, tuple[str, ...]]:
+    """Split a definition's key, `name` or `name(a, b)`, into its name and arguments."""
+    match = re.fullmatch(r"([^(]*)\((.*)\)", heading.strip())
+    names = [canonical(part.strip()) for part in ([match[1], *match[2].split(",")] if match else [heading])]
+    if not all(map(is_name, names)) or len(set(names[1:])) < len(names[1:]):
+        raise InputError(f"{place}: a definition is called 'name' or 'name(a, b)', with distinct arguments")
+    return names[0], tuple(names[1:])
+
+
+def constant(text: str, place: str) -> float:
+    """Evaluate an expression without variables, such as `8/3`."""
+    return float(Scope({}, {}).build(Source(text, place)))
+
+
+class Scope:
+    """The names that expressions may use: `symbols`, and `definitions` given as text, in any order."""
+
+    def __init__(self, symbols: Mapping[str, Expr], definitions: Mapping[str, str]) -> None:
+        self._terms = {name: _Term(symbol) for name, symbol in symbols.items()}
+        self._calls: dict[tuple[str, tuple[_Term, ...]], _Term] = {}
+        self._level = 0
+        self.definitions: dict[str, Definition] = {}
+        for heading, text in definitions.items():
+            source = Source(text, f"[definitions] {heading}")
+            name, arguments = split_heading(heading, source.place)
+            self.definitions[name] = Definition(arguments, source, parse(source))
+        for name in self._in_order():
+            arguments, source, tree = self.definitions[name]
+            term = self._term(tree, source, {a: _Term(se.Symbol(f"argument_{a}")) for a in arguments})
+            if not arguments:
+                self._terms[name] = term
+
+    def build(self, source: Source) -> Expr:
+        """Parse `source` and return its expression."""
+        self._level = 0
+        return self._term(parse(source), source, {}).value
+
+    def resolve(self, name: str) -> str:
+        """Return the declared spelling of `name`: an undeclared `α` stands for a declared `alpha`."""
+        if name.isascii() or name in self._terms or name in self.definitions:
+            return name
+        letter = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(name[0], ""))
+        if letter is None:
+            return name
+        word = letter[2].lower().replace("lamda", "lambda")
+        return (word if letter[1] == "SMALL" else word.title()) + name[1:]
+
+    def _in_order(self) -> list[str]:
+        uses = {
+            name: {self.resolve(node.text) for node in walk(tree) if node.kind in ("name", "call")} - set(arguments)
+            for name, (arguments, _, tree) in self.definitions.items()
+        }
+        graph = {name: sorted(used & uses.keys()) for name, used in uses.items()}
+        try:
+            return list(graphlib.TopologicalSorter(graph).static_order())
+        except graphlib.CycleError as error:
+            raise InputError(f"[definitions]: circular definitions: {' -> '.join(error.args[1][::-1])}") from None
+
+    def _term(self, node: Node, source: Source, local: Mapping[str, _Term]) -> _Term:
+        if node.kind == "name":
+            return local.get(node.text) or self._named(node, source)
+        self._level += 1
+        if self._level > MAX_DEPTH // 2:
+            raise source.error(node.column, f"operations are nested deeper than the limit of {MAX_DEPTH // 2}")
+        parts = [self._term(child, source, local) for child in node.children]
+        own = self.definitions.get(self.resolve(node.text)) if node.kind == "call" else None
+        term = self._expand(node, source, own, parts) if own and own.arguments else self._combine(node, source, parts)
+        self._level -= 1
+        return term
+
+    def _named(self, node: Node, source: Source) -> _Term:
+        name = self.resolve(node.text)
+        if name in self._terms:
+            return self._terms[name]
+        if name == "pi":
+            return _Term(_PI)
+        if name in FUNCTIONS or name in self.definitions:
+            raise source.error(node.column, f"'{name}' is a function; write {name}(...)")
+        advice = suggestion(name, [*self._terms, *self.definitions])
+        if len(name) == 2 and set(name) <= self._terms.keys():
+            advice = f"; for a product write {name[0]}*{name[1]}"
+        elif name == "e":
+            advice = "; declare it, or write exp(...) for the exponential"
+        raise source.error(node.column, f"unknown name '{node.text}'{advice}")
+
+    def _expand(self, node: Node, source: Source, function: Definition, parts: list[_Term]) -> _Term:
+        _check_count(node, source, len(function.arguments), len(function.arguments))
+        key = (node.text, tuple(parts))
+        if key not in self._calls:
+            self._calls[key] = self._term(function.tree, function.source, dict(zip(function.arguments, parts)))
+        return self._calls[key]
+
+    def _combine(self, node: Node, source: Source, parts: list[_Term]) -> _Term:
+        size = 1 + sum(part.size for part in parts)
+        depth = 1 + max((part.depth for part in parts), default=0)
+        degree = max((part.degree for part in parts), default=1.0)
+        if node.kind == "call":
+            self._check_call(node, source)
+            size *= 2 ** (len(parts) - 1) if node.text in ("min", "max") else 1
+        values = [part.value for part in parts]
+        if node.text in ("^", "pow") and values[1].is_Number and not values[0].is_Number:
+            degree *= max(1.0, abs(float(values[1])))
+        for measure, limit, what in ((size, MAX_SIZE, "size"), (depth, MAX_DEPTH, "depth"), (degree, MAX_DEGREE, "power")):
+            if measure > limit:
+                raise source.error(node.column, f"written out, the expression's {what} passes the limit of {limit:,}")
+        try:
+            value = _apply(node, values)
+            if not value.is_Number:
+                return _Term(value, size, depth, degree)
+            if math.isfinite(float(value)):
+                return _Term(se.RealDouble(float(value)))
+        except (ArithmeticError, ValueError, TypeError, RuntimeError):
+            pass
+        cause = "division by zero" if node.kind == "invert" else "the result is not a finite real number"
+        raise source.error(node.column, cause)
+
+    def _check_call(self, node: Node, source: Source) -> None:
+        if node.text in FUNCTIONS:
+            _check_count(node, source, *FUNCTIONS[node.text][1:])
+        elif self.resolve(node.text) in self._terms:
+            raise source.error(node.column, f"'{node.text}' is not a function; for a product write {node.text}*(...)")
+        else:
+            known = [*FUNCTIONS, *(name for name, own in self.definitions.items() if own.arguments)]
+            raise source.error(node.column, f"unknown function '{node.text}'{suggestion(node.text, known)}")
+
+
+def _check_count(node: Node, source: Source, least: int, most: int) -> None:
+    if not least <= len(node.children) <= most:
+        wanted = str(least) if least == most else f"{least} to {most}"
+        raise source.error(node.column, f"{node.text} takes {wanted} argument(s), not {len(node.children)}")
+
+
+def _apply(node: Node, values: list[Expr]) -> Expr:
+    match node.kind:
+        case "number":
+            return se.RealDouble(float(node.text))
+        case "sum":
+            return se.Add(*values)
+        case "product":
+            return removable.product(values)
+        case "negate":
+            return -values[0]
+        case "invert":
+            return power(values[0], se.Integer(-1))
+        case "power":
+            return power(*values)
+        case "call":
+            return FUNCTIONS[node.text].build(*values)
+        case "and" | "or":
+            return indicator((se.And if node.kind == "and" else se.Or)(*map(truth, values)))
+    return indicator(RELATIONS[node.kind](*values))

@@ -1,0 +1,91 @@
+"""The functions that expressions may call.
+
+SymEngine leaves the derivatives of `abs`, `min`, `max` and `sign` unevaluated, so they are built from `Piecewise`.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import symengine as se
+
+Expr = Any
+ZERO, ONE = se.RealDouble(0.0), se.RealDouble(1.0)
+RELATIONS = {"<": se.Lt, "<=": se.Le, ">": se.Gt, ">=": se.Ge, "==": se.Eq, "!=": se.Ne}
+
+
+class Function(NamedTuple):
+    """How to build a call, and the least and greatest number of arguments."""
+
+    build: Callable[..., Expr]
+    least: int = 1
+    most: int = 1
+
+
+def choose(condition: Expr, value: Expr, otherwise: Expr) -> Expr:
+    """Return `value` where `condition` holds, and `otherwise` elsewhere."""
+    return se.Piecewise((value, condition), (otherwise, True))
+
+
+def truth(value: Expr) -> Expr:
+    """Turn a number into a condition: anything but zero is true."""
+    if isinstance(value, se.Piecewise) and len(value.args) == 4 and value.args[::2] == (ONE, ZERO):
+        return value.args[1]
+    return se.sympify(float(value) != 0) if value.is_Number else se.Ne(value, ZERO)
+
+
+def indicator(condition: Expr) -> Expr:
+    """Turn a condition into one or zero."""
+    return choose(condition, ONE, ZERO)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """Raise to a power. Whole exponents stay whole, so that negative bases and zero have derivatives."""
+    if exponent.is_Number:
+        value = float(exponent)
+        if base.is_Number:
+            return se.RealDouble(math.pow(float(base), value))
+        if (2 * value).is_integer() and abs(value) < 1e6:
+            return base ** se.Rational(int(2 * value), 2)
+    elif base.is_Number and float(base) < 0:
+        raise ValueError("a negative number has no real variable power")
+    return base**exponent
+
+
+def _log(value: Expr, base: Expr = None) -> Expr:
+    return se.log(value) if base is None else se.log(value) / se.log(base)
+
+
+_STEP = Function(lambda x: indicator(se.Ge(x, ZERO)))
+_IF = Function(lambda test, value, otherwise: choose(truth(test), value, otherwise), 3, 3)
+_SMOOTH = "exp sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+
+FUNCTIONS: dict[str, Function] = {
+    **{name: Function(getattr(se, name)) for name in _SMOOTH.split()},
+    **{"arc" + name[1:]: Function(getattr(se, name)) for name in _SMOOTH.split() if name.startswith("a")},
+    "sec": Function(lambda x: 1 / se.cos(x)),
+    "csc": Function(lambda x: 1 / se.sin(x)),
+    "cot": Function(lambda x: se.cos(x) / se.sin(x)),
+    "sech": Function(lambda x: 1 / se.cosh(x)),
+    "coth": Function(lambda x: 1 / se.tanh(x)),
+    "atan2": Function(se.atan2, 2, 2),
+    "log": Function(_log, 1, 2),
+    "ln": Function(se.log),
+    "log2": Function(lambda x: se.log(x) / math.log(2)),
+    "log10": Function(lambda x: se.log(x) / math.log(10)),
+    "sqrt": Function(lambda x: power(x, se.RealDouble(0.5))),
+    "pow": Function(power, 2, 2),
+    "abs": Function(lambda x: choose(se.Lt(x, ZERO), -x, x)),
+    "sign": Function(lambda x: choose(se.Lt(x, ZERO), -ONE, indicator(se.Gt(x, ZERO)))),
+    "min": Function(lambda *xs: reduce(lambda a, b: choose(se.Le(a, b), a, b), xs), 2, 12),
+    "max": Function(lambda *xs: reduce(lambda a, b: choose(se.Ge(a, b), a, b), xs), 2, 12),
+    "floor": Function(se.floor),
+    "ceil": Function(lambda x: -se.floor(-x)),
+    "mod": Function(lambda x, y: x - y * se.floor(x / y), 2, 2),
+    "not": Function(lambda x: choose(truth(x), ZERO, ONE)),
+    "step": _STEP,
+    "heaviside": _STEP,
+    "if": _IF,
+    "where": _IF,
+}

@@ -1,0 +1,169 @@
+"""The model: equations as text, with their numbers and settings, checked when it is made."""
+
+import copy
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import partial
+from types import MappingProxyType
+from typing import Any
+
+from continuation.errors import InputError, suggestion
+from continuation.models import entries
+from continuation.models.equations import Equations
+from continuation.models.expressions import split_heading
+from continuation.models.impulse import read_impulse
+
+MAX_STATES = 100_000
+MAX_ORDER = 4096
+_PRESET_KEYS = ("description", "parameters", "start", "vary", "max_order")
+
+
+class Model:
+    """A system of equations with named states and parameters. It is immutable: `replace` makes a changed copy.
+
+    The arguments are the entries of a model file, described in docs/models.md.
+    """
+
+    def __init__(
+        self,
+        *,
+        equations: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
+        definitions: Mapping[str, Any] | None = None,
+        domain: Mapping[str, Any] | None = None,
+        start: Mapping[str, Any] | None = None,
+        impulses: Sequence[Any] = (),
+        kind: str = "ode",
+        forcing_period: str | float | None = None,
+        vary: Mapping[str, Any] | None = None,
+        max_order: int | None = None,
+        name: str = "Model",
+        source: str = "",
+        description: str = "",
+        meanings: Mapping[str, str] | None = None,
+        presets: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        self.name = entries.text(name, "name")
+        self.source = entries.text(source, "source")
+        self.description = entries.text(description, "description")
+        self.kind = entries.option(kind, "kind", ("ode", "map"))
+        self.equations = MappingProxyType(entries.table(equations, "[equations]", entries.expression))
+        if not 0 < len(self.equations) <= MAX_STATES:
+            raise InputError(f"[equations]: a model needs from 1 to {MAX_STATES:,} equations, each as state = \"rate\"")
+        self.states = tuple(self.equations)
+        self.parameters = MappingProxyType(entries.table(parameters, "[parameters]", entries.number))
+        self.definitions = MappingProxyType(
+            {
+                heading: entries.expression(value, f"[definitions] {heading}")
+                for heading, value in entries.mapping(definitions, "[definitions]").items()
+            }
+        )
+        if not isinstance(impulses, list | tuple):
+            raise InputError("impulses: expected a list of rules; in a file, head each one with [[impulses]]")
+        self.impulses = tuple(read_impulse(r, f"[[impulses]] {i}", self.states) for i, r in enumerate(impulses, 1))
+        self.forcing_period = None if forcing_period is None else entries.expression(forcing_period, "forcing_period")
+        if self.kind == "map" and (self.impulses or self.forcing_period):
+            raise InputError('kind = "map": a map has neither impulses nor a forcing_period')
+        self.meanings = MappingProxyType(entries.table(meanings, "[meanings]", entries.text, self._declared()))
+        self._set_numbers(domain=domain, start=start, vary=vary, max_order=max_order)
+        self._equations = Equations(self.equations, self.parameters, self.definitions, self.impulses, self.forcing_period)
+        self.presets = MappingProxyType(
+            {key: self._read_preset(key, value) for key, value in entries.mapping(presets, "[presets]").items()}
+        )
+
+    def _declared(self) -> list[str]:
+        defined = [split_heading(heading, f"[definitions] {heading}")[0] for heading in self.definitions]
+        names = [*self.states, *self.parameters, *defined]
+        for name, times in Counter(names).items():
+            if times > 1:
+                raise InputError(f"'{name}' is declared more than once among [equations], [parameters] and [definitions]")
+        return names
+
+    def _set_numbers(self, domain: object, start: object, vary: object, max_order: object) -> None:
+        bounds = partial(entries.interval, infinite=True)
+        self.domain = MappingProxyType(entries.table(domain, "[domain]", bounds, self.states, "state"))
+        self.start = MappingProxyType(entries.table(start, "[start]", entries.number, self.states, "state"))
+        self.vary = MappingProxyType(entries.table(vary, "vary", entries.interval, self.parameters, "parameter"))
+        if len(self.vary) > 2:
+            raise InputError(f"vary: one or two parameters can be varied, not {len(self.vary)}")
+        self.max_order = None if max_order is None else entries.count(max_order, "max_order", MAX_ORDER)
+
+    def _read_preset(self, name: str, value: object) -> Mapping[str, Any]:
+        given = entries.keywords(value, f"[presets.{name}]", _PRESET_KEYS)
+        try:
+            entries.text(given.get("description", ""), "description")
+            self.replace(**given)
+        except InputError as error:
+            raise InputError(f"[presets.{name}] {error}") from None
+        return MappingProxyType(copy.deepcopy(given))
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some entries changed, as in `model.replace(parameters={"q": 3})`.
+
+        `parameters`, `start`, `domain`, `definitions` and `equations` are updated name by name; any other entry is
+        replaced whole. A change of numbers alone reuses the compiled code.
+        """
+        current = self.to_dict()
+        entries.keywords(changes, "replace", current)
+        reshaped = bool(changes.keys() - {*_PRESET_KEYS, "domain"})
+        if not reshaped:
+            changes["parameters"] = entries.table(
+                changes.get("parameters"), "parameters", entries.number, self.parameters, "parameter"
+            )
+        for key, value in changes.items():
+            merged = key in ("parameters", "start", "domain", "definitions", "equations")
+            current[key] = {**current[key], **entries.mapping(value, key)} if merged else value
+        if reshaped:
+            return Model(**current)
+        other = copy.copy(self)
+        other.description = entries.text(current["description"], "description")
+        other.parameters = MappingProxyType(current["parameters"])
+        other._set_numbers(*(current[key] for key in ("domain", "start", "vary", "max_order")))
+        return other
+
+    def preset(self, name: str) -> "Model":
+        """Return a copy with the values of one of the model's `presets`."""
+        if name not in self.presets:
+            raise InputError(f"'{self.name}' has no preset '{name}'{suggestion(name, self.presets)}")
+        return self.replace(**self.presets[name])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the arguments that rebuild this model: `Model(**model.to_dict())`."""
+        plain = ("name", "source", "description", "kind", "forcing_period", "max_order")
+        tables = ("parameters", "definitions", "equations", "domain", "start", "vary", "meanings")
+        return {
+            **{key: getattr(self, key) for key in plain},
+            **{key: dict(getattr(self, key)) for key in tables},
+            "impulses": [impulse.to_dict() for impulse in self.impulses],
+            "presets": {key: dict(preset) for key, preset in self.presets.items()},
+        }
+
+    def __copy__(self) -> "Model":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Model, **self.to_dict()), ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.states == other.states and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.states))
+
+    def __repr__(self) -> str:
+        sort = "map" if self.kind == "map" else "impulsive flow" if self.impulses else "flow"
+        states = ", ".join(self.states) if len(self.states) <= 8 else f"{len(self.states)} states"
+        return f"<Model {self.name!r}: {sort} in {states}; {len(self.parameters)} parameters>"
+
+    def __str__(self) -> str:
+        lines = [self.name, *filter(None, (self.source, self.description))]
+        for state, text in self.equations.items():
+            lines.append(f"  {state} <- {text}" if self.kind == "map" else f"  d{state}/dt = {text}")
+        for rule in self.impulses:
+            moment = f"when {rule.when} ({rule.direction})" if rule.when else f"every {rule.every}"
+            lines.append(f"  {moment}: " + ", ".join(f"{state} <- {text}" for state, text in rule.jump.items()))
+        lines += [f"  {name} = {text}" for name, text in self.definitions.items()]
+        lines.append("  " + ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items()))
+        return "\n".join(lines)

@@ -1,0 +1,163 @@
+"""Diagrams in HDF5. docs/file-format.md describes the layout."""
+
+import contextlib
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from continuation.diagram.branch import Branch, End
+from continuation.diagram.diagram import Diagram
+from continuation.diagram.graph import node_at
+from continuation.diagram.kinds import Criticality, Kind, On
+from continuation.diagram.solution import Family, SpecialPoint
+from continuation.errors import InputError
+from continuation.models.model import Model
+from continuation.models.toml_file import from_toml, to_toml
+from continuation.storage.atomic import write_atomically
+
+FORMAT = "foldline-diagram"
+FORMAT_VERSION = 1
+
+_WORDS: dict[str, str] = {str(word): word for word in (*Kind, *On, *Criticality)}
+
+
+def save(diagram: Diagram, path: str | os.PathLike[str]) -> Path:
+    """Write a diagram. The file is built in memory and put in place in one step."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        write_diagram(file, diagram)
+    return write_atomically(path, image.getbuffer())
+
+
+def load(path: str | os.PathLike[str]) -> Diagram:
+    """Read a diagram."""
+    with opened(path) as file:
+        return read_diagram(file)
+
+
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
+    """Open a file for reading, and turn whatever is wrong with it into an `InputError`."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        if not h5py.is_hdf5(path):
+            raise InputError("not a Foldline diagram: it is not an HDF5 file")
+        with h5py.File(path, "r") as file:
+            yield file
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"{path}: the file is damaged or cannot be read ({error})") from None
+
+
+def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
+    """Write a diagram into an empty group."""
+    root.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, foldline_version=diagram.version)
+    root["model"], root["settings"] = to_toml(diagram.model), json.dumps(diagram.settings)
+    for name, texts in (("states", diagram.model.states), ("warnings", diagram.warnings), ("notes", diagram.notes)):
+        root[name] = _texts(texts)
+    points = root.create_group("points", track_order=True)
+    for point in diagram.points():
+        group = _write_entries(points, point.label, point._family, point._record)
+        group.attrs.update(kind=str(point.kind), error=point.error, criticality=str(point.criticality or ""), note=point.note)
+        group.attrs.update(
+            coefficient_names=_texts(point.coefficients), coefficients=np.array(list(point.coefficients.values()), float)
+        )
+    branches, edges = root.create_group("branches", track_order=True), []
+    for branch in diagram.branches:
+        group = _write_entries(branches, branch.label, branch._family, branch._columns)
+        group.attrs.update(
+            end_reasons=_texts(end.reason for end in branch.ends),
+            point_labels=_texts(point.label for point in branch.points.values()),
+            point_indices=np.array(list(branch.points), np.int64),
+        )
+        edges += [
+            (node_at(branch, s.first), node_at(branch, s.last), branch.label, s.first, s.last, str(s.stability))
+            for s in branch.segments
+        ]
+    text = h5py.string_dtype()
+    columns = [("source", text), ("target", text), ("branch", text), ("first", "i8"), ("last", "i8"), ("stability", text)]
+    root["edges"] = np.array(edges, dtype=columns)
+
+
+def read_diagram(root: h5py.Group) -> Diagram:
+    """Read the diagram in a group."""
+    if root.attrs.get("format") != FORMAT:
+        raise InputError("not a Foldline diagram: it is an HDF5 file with other contents")
+    if (version := int(root.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"written in format version {version}, but this Foldline reads only up to version {FORMAT_VERSION}; "
+            "upgrade Foldline"
+        )
+    model = from_toml(root["model"].asstr()[()])
+    points = {label: _read_point(group, label, model) for label, group in root["points"].items()}
+    branches = tuple(_read_branch(group, label, model, points) for label, group in root["branches"].items())
+    warnings, notes = (tuple(root[name].asstr()[()]) for name in ("warnings", "notes"))
+    settings = json.loads(root["settings"].asstr()[()])
+    return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, root.attrs["foldline_version"])
+
+
+def _texts(texts: Iterable[str]) -> Any:
+    return np.array([str(text) for text in texts], dtype=h5py.string_dtype())
+
+
+def _write_entries(parent: h5py.Group, label: str, family: Family, entries: Mapping[str, Any]) -> h5py.Group:
+    group = parent.create_group(label, track_order=True)
+    group.attrs.update(
+        on=str(family.on),
+        order=family.order or 0,
+        condition=str(family.condition or ""),
+        parameter_names=_texts(family.free),
+        fixed_names=_texts(family.fixed),
+        fixed_values=np.array(list(family.fixed.values()), float),
+    )
+    for name, entry in entries.items():
+        if isinstance(entry, list):
+            ragged = group.create_group(name)
+            ragged["values"], ragged["offsets"] = np.concatenate(entry), np.cumsum([0, *map(len, entry)])
+        else:
+            group[name] = entry
+    return group
+
+
+def _read_entries(group: h5py.Group, model: Model) -> tuple[Family, dict[str, Any]]:
+    attrs = group.attrs
+    fixed = dict(zip(attrs["fixed_names"], attrs["fixed_values"].tolist()))
+    if any(model.parameters[name] != value for name, value in fixed.items()):
+        model = model.replace(parameters=fixed)
+    on, condition = (_WORDS.get(attrs[key], attrs[key]) for key in ("on", "condition"))
+    family = Family(on, model, tuple(attrs["parameter_names"]), tuple(model.vary), int(attrs["order"]) or None, condition or None)
+    entries = {
+        name: np.split(item["values"][()], item["offsets"][1:-1]) if isinstance(item, h5py.Group) else item[()]
+        for name, item in group.items()
+    }
+    if missing := {"parameters", "state", "spectrum", "unstable", "critical", "accuracy"} - entries.keys():
+        raise KeyError(f"{group.name} lacks {', '.join(sorted(missing))}")
+    return family, entries
+
+
+def _read_point(group: h5py.Group, label: str, model: Model) -> SpecialPoint:
+    attrs = group.attrs
+    coefficients = dict(zip(attrs["coefficient_names"], attrs["coefficients"].tolist()))
+    kind, criticality = (_WORDS.get(attrs[key], attrs[key]) for key in ("kind", "criticality"))
+    details = (kind, float(attrs["error"]), coefficients, criticality or None, attrs["note"], label)
+    return SpecialPoint(*_read_entries(group, model), *details)
+
+
+def _read_branch(group: h5py.Group, label: str, model: Model, points: Mapping[str, SpecialPoint]) -> Branch:
+    family, columns = _read_entries(group, model)
+    if len({len(column) for column in columns.values()}) != 1:
+        raise ValueError(f"the arrays of {group.name} differ in length")
+    on_it = {int(i): points[name] for i, name in zip(group.attrs["point_indices"], group.attrs["point_labels"])}
+    first, last = (
+        End(reason, on_it[i].label if i in on_it else None)
+        for reason, i in zip(group.attrs["end_reasons"], (0, len(columns["state"]) - 1))
+    )
+    return Branch(family, columns, (first, last), on_it, label)

@@ -1,0 +1,35 @@
+"""Foldline: equations in, the whole bifurcation diagram out.
+
+>>> import foldline as fl
+>>> diagram = fl.explore("lai2020", vary={"q": (0, 12)})
+>>> diagram.points("hopf")
+"""
+
+from continuation.diagram.branch import Branch
+from continuation.diagram.diagram import VERSION, Diagram
+from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.errors import ConvergenceError, FoldlineError, InputError
+from continuation.models.model import Model
+from foldline._analysis import equilibria, explore, follow
+from foldline._files import load, read_model, save
+from foldline._plots import plot
+
+__version__ = VERSION
+
+__all__ = [
+    "Branch",
+    "ConvergenceError",
+    "Diagram",
+    "FoldlineError",
+    "InputError",
+    "Model",
+    "Solution",
+    "SpecialPoint",
+    "equilibria",
+    "explore",
+    "follow",
+    "load",
+    "plot",
+    "read_model",
+    "save",
+]

@@ -1,0 +1,1 @@
+"""The command line. Each module adds its own commands through `register`."""

@@ -1,0 +1,48 @@
+"""`foldline explore` and `foldline show`."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+import foldline as fl
+from continuation.export.records import points_csv, summary
+from continuation.storage.atomic import write_atomically
+from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, chosen_model, command, output_folder, ranges
+
+
+def register(commands: Any) -> None:
+    """Add the commands."""
+    parser = command(commands, "explore", _explore, "find every branch and special point as a parameter varies")
+    add_model(parser)
+    parser.add_argument("--vary", action="append", default=[], metavar="NAME=LO:HI", help="the parameter and its range")
+    parser.add_argument("--max-step", type=float, metavar="S", help="the longest step, for denser output (default 0.03)")
+    parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
+    parser = command(commands, "show", _show, "print the table of a stored diagram")
+    parser.add_argument("file", metavar="FILE.h5")
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
+
+
+def _explore(options: argparse.Namespace) -> int:
+    model = chosen_model(options)
+    vary = ranges(options.vary, "--vary", model.parameters, "parameter") or None
+    folder = output_folder(options.out)
+    diagram = fl.explore(model, vary, max_step=options.max_step)
+    try:
+        fl.save(diagram, folder / "diagram.h5")
+        write_atomically(folder / "points.csv", points_csv(diagram).encode())
+        fl.plot(diagram, folder / "diagram.png")
+    finally:
+        _print(diagram, options)
+    print(f"Wrote diagram.h5, diagram.png and points.csv in {folder}", file=sys.stderr)
+    return COMPLETE if diagram.complete else INCOMPLETE
+
+
+def _show(options: argparse.Namespace) -> int:
+    _print(fl.load(options.file), options)
+    return COMPLETE
+
+
+def _print(diagram: fl.Diagram, options: argparse.Namespace) -> None:
+    print(json.dumps(summary(diagram), allow_nan=False) if options.json else diagram, flush=True)

@@ -1,0 +1,71 @@
+"""Arguments and exit statuses that several commands share."""
+
+import argparse
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from continuation.errors import InputError
+from continuation.models import entries
+from continuation.models.model import Model
+from foldline._files import read_model
+
+COMPLETE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def command(commands: Any, name: str, run: Callable[[argparse.Namespace], int], summary: str) -> argparse.ArgumentParser:
+    """Add a command. Abbreviated flags are refused, so that a later flag cannot break a script."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `chosen_model` reads."""
+    parser.add_argument("model", metavar="MODEL", help="a model file, or a name from `foldline catalog`")
+    parser.add_argument("--preset", metavar="NAME", help="start from one of the model's presets")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated")
+
+
+def chosen_model(options: argparse.Namespace) -> Model:
+    """Read the model, and apply `--preset` and `--set`."""
+    model = read_model(options.model, preset=options.preset)
+    values = entries.table(pairs(options.set, "--set", "NAME=VALUE"), "--set", entries.number, model.parameters, "parameter")
+    return model.replace(parameters=values)
+
+
+def pairs(items: Iterable[str], flag: str, form: str) -> dict[str, str]:
+    """Split each NAME=TEXT."""
+    result: dict[str, str] = {}
+    for item in items:
+        name, equals, text = item.partition("=")
+        if not equals or not text.strip():
+            raise InputError(f"{flag} {item}: expected {form}")
+        if name in result:
+            raise InputError(f"{flag}: '{name}' is given twice")
+        result[name] = text
+    return result
+
+
+def span(text: str, place: str) -> entries.Interval:
+    """Read LO:HI."""
+    if text.count(":") != 1:
+        raise InputError(f"{place}: expected LO:HI, not '{text}'")
+    return entries.interval(text.split(":"), place)
+
+
+def ranges(items: Iterable[str], flag: str, known: Iterable[str], what: str) -> dict[str, entries.Interval]:
+    """Read each NAME=LO:HI."""
+    return entries.table(pairs(items, flag, "NAME=LO:HI"), flag, span, known, what)
+
+
+def output_folder(path: str) -> Path:
+    """Make sure that a folder can be written, before any time is spent on what goes into it."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--out {path}: cannot be used as a folder: {error.strerror}") from None
+    return folder

@@ -1,0 +1,154 @@
+"""The Taylor expansion of a vector field or a map at a point, as linear solves and multilinear forms."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Mode(NamedTuple):
+    """An eigenvalue with its vectors: A q = value M q, |q| = 1, and `p @ M q` = 1 (p is stored conjugated)."""
+
+    value: complex
+    q: Array
+    p: Array
+
+    def conjugate(self) -> "Mode":
+        """Return the mode of the conjugate eigenvalue."""
+        return Mode(self.value.conjugate(), self.q.conj(), self.p.conj())
+
+
+class Expansion:
+    """f(x + v, mu + m) near a point, with one parameter mu.
+
+    A map may be given as a closed chain of k links, f = f_k o ... o f_1, which is never multiplied out. A vector then
+    holds one block for each link, and `A - value M` is the operator h -> (A_i h_i - h_{i+1}) with h_{k+1} = value h_1.
+    All formulas for maps hold unchanged, and q is normalised in its first block. With one link, M is the identity.
+
+    Args:
+        jacobians: one (n, n) matrix for each link, dense or sparse.
+        derivative: `derivative(order, v)` for real v of shape (batch, k, n + 1), the parameter last, returns the
+            derivatives of that order of f_i(x_i + s v_i) at s = 0, of shape (batch, k, n).
+        scale: typical sizes of the n states and of the parameter. Results do not depend on it; their rounding does.
+    """
+
+    def __init__(self, jacobians: Any, derivative: Callable[[int, Array], Array], scale: Array) -> None:
+        self.links, self.n = len(jacobians), len(scale) - 1
+        self._derivative, self._scale = derivative, scale
+        self._units = np.tile(scale[:-1], self.links)
+        self._sparse = self.links > 1 or scipy.sparse.issparse(jacobians[0])
+        size = self.links * self.n
+        if self._sparse:
+            blocks = scipy.sparse.block_diag([scipy.sparse.coo_array(block) for block in jacobians])
+            matrix = blocks - scipy.sparse.eye_array(size, k=self.n) if self.links > 1 else blocks
+            self._a = scipy.sparse.diags_array(1 / self._units) @ matrix @ scipy.sparse.diags_array(self._units)
+            self._m = scipy.sparse.eye_array(size, k=self.n - size)
+        else:
+            self._a, self._m = jacobians[0] * self._units / self._units[:, None], np.eye(size)
+
+    def mass(self, v: Array) -> Array:
+        """Return M v."""
+        return np.asarray(self._m @ v)
+
+    def mode(self, value: complex) -> Mode:
+        """Return the mode of the simple eigenvalue nearest to `value`. The first sizeable entry of q is positive."""
+        real = value.imag == 0
+        if self._sparse:
+            q, p = self._inverse_iteration(value.real if real else value)
+        else:
+            values, left, right = scipy.linalg.eig(self._a, left=True, check_finite=False)
+            nearest = np.argmin(np.abs(values - value))
+            q, p = right[:, nearest], left[:, nearest].conj()
+        lead = q[np.argmax(np.abs(q[: self.n]) > 1e-8 * np.abs(q[: self.n]).max())]
+        q = q * self._units * (abs(lead) / lead)
+        q, p = q / np.linalg.norm(q[: self.n]), p / self._units
+        p = p / (p @ self.mass(q))
+        return Mode(value, q.real, p.real) if real else Mode(value, q, p)
+
+    def _inverse_iteration(self, value: complex) -> tuple[Array, Array]:
+        # The shift is moved off the eigenvalue by a few roundings, so that the factorisation exists.
+        nudge = 4e-16 * (abs(self._a).max() if self.links == 1 else 1.0)
+        factors = scipy.sparse.linalg.splu((self._a - (value + nudge) * self._m).tocsc())
+        q = p = np.random.default_rng(0).standard_normal(len(self._units)).astype(np.result_type(value, float))
+        for _ in range(3):
+            q, p = factors.solve(self._m @ q), factors.solve(self._m.T @ p, "T")
+            q, p = q / np.abs(q).max(), p / np.abs(p).max()
+        return q, p
+
+    def resolve(self, value: complex, rhs: Array, resonant: Mode | None = None) -> Array:
+        """Solve (value M - A) h = rhs.
+
+        If `value` is the eigenvalue of the mode `resonant`, the part of rhs along that mode is removed, and p M h = 0.
+        """
+        matrix, scaled = value * self._m - self._a, rhs / self._units
+        if resonant is not None:
+            column, row = self.mass(resonant.q / self._units)[:, None], (self._m.T @ (resonant.p * self._units))[None]
+            blocks = [[matrix, column / np.abs(column).max()], [row / np.abs(row).max(), np.zeros((1, 1))]]
+            matrix = scipy.sparse.block_array(blocks) if self._sparse else np.block(blocks)
+            scaled = np.append(scaled, 0.0)
+        if self._sparse:
+            try:
+                solution = scipy.sparse.linalg.splu(matrix.astype(np.result_type(matrix.dtype, scaled)).tocsc()).solve(scaled)
+            except RuntimeError as error:
+                raise np.linalg.LinAlgError(str(error)) from None
+        else:
+            solution = np.linalg.solve(matrix, scaled)
+        return np.asarray(solution[: len(rhs)] * self._units)
+
+    def form(self, *vectors: Array) -> Array:
+        """Return the multilinear form in the states: B(u, v), C(u, v, w), and so on. Vectors may be complex."""
+        return self._polarise([self._extend(v, 0.0) for v in vectors])
+
+    def sensitivity(self) -> Array:
+        """Return the derivative of f in the parameter."""
+        return self._polarise([self._extend(np.zeros(len(self._units)), 1.0)])
+
+    def drift(self, q: Array, velocity: Array) -> Array:
+        """Return the derivative of A q in the parameter, as the point moves with it at `velocity`."""
+        return self._polarise([self._extend(q, 0.0), self._extend(velocity, 1.0)])
+
+    def acceleration(self, velocity: Array) -> Array:
+        """Return the second derivative of f in the parameter, as the point moves with it at `velocity`."""
+        return self._polarise([self._extend(velocity, 1.0)] * 2)
+
+    def _extend(self, vector: Array, parameter: float) -> Array:
+        extended = np.full((self.links, self.n + 1), parameter, dtype=vector.dtype)
+        extended[:, :-1] = vector.reshape(self.links, self.n)
+        return extended
+
+    def _polarise(self, vectors: list[Array]) -> Array:
+        """Recover a symmetric form from its diagonal, after bringing the vectors to one size in each link."""
+        stacked = np.array(vectors)
+        sizes = np.abs(stacked / self._scale).max(axis=2, keepdims=True)
+        stacked = stacked / np.where(sizes > 0, sizes, 1.0)
+        mixtures, weights = _polarisation(tuple(np.iscomplexobj(v) for v in vectors))
+        parts = np.concatenate([stacked.real, stacked.imag]).reshape(2 * len(vectors), -1)
+        values = self._derivative(len(vectors), (mixtures @ parts).reshape(-1, self.links, self.n + 1))
+        total = (weights @ values.reshape(len(weights), -1)).reshape(self.links, self.n)
+        return np.asarray(total * sizes.prod(axis=0)).ravel()
+
+
+@functools.cache
+def _polarisation(is_complex: tuple[bool, ...]) -> tuple[Array, Array]:
+    """Return the mixtures of real and imaginary parts on which to evaluate, and the weights of the results.
+
+    F(v1, ..., vk) = sum over signs s, with s1 = 1, of s2...sk F(sum s_i v_i) / (2^(k-1) k!).
+    """
+    k = len(is_complex)
+    mixtures, weights = [], []
+    for imaginary in itertools.product(*((0, 1) if flag else (0,) for flag in is_complex)):
+        for signs in itertools.product((1,), *[(1, -1)] * (k - 1)):
+            mixture = np.zeros(2 * k)
+            mixture[np.arange(k) + k * np.array(imaginary)] = signs
+            mixtures.append(mixture)
+            weights.append(1j ** sum(imaginary) * math.prod(signs) / (2 ** (k - 1) * math.factorial(k)))
+    return np.array(mixtures), np.array(weights) if any(is_complex) else np.real(weights)
