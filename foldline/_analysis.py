@@ -17,11 +17,10 @@ from continuation.explore.explorer import Explorer
 from continuation.explore.restart import calibrated, problem_for, revive
 from continuation.explore.start import Birth, Start, crossing_branches
 from continuation.models import entries
-from continuation.models.model import Model
+from continuation.models.model import MAX_ORDER, Model
 from foldline._files import ModelLike, as_model
+from foldline._plan import births, explore_slice
 from foldline._progress import Progress
-
-_CROSSINGS: dict[str, Birth] = dict.fromkeys(BRANCHING, crossing_branches)
 
 
 def explore(
@@ -29,6 +28,8 @@ def explore(
     vary: Mapping[str, Any] | None = None,
     *,
     parameters: Mapping[str, Any] | None = None,
+    cycles: bool = True,
+    max_order: int | None = None,
     max_step: float | None = None,
     progress: bool | None = None,
 ) -> Diagram:
@@ -38,21 +39,19 @@ def explore(
         model: a `Model`, a model file or a catalog name.
         vary: the parameter and its range, as in `{"q": (0, 12)}`; by default, the model's own.
         parameters: other values for some of the model's parameters.
+        cycles: whether to follow periodic orbits of a flow too.
+        max_order: the longest orbit to follow, in impulses, iterations or multiples of the first period.
         max_step: the longest step, as a fraction of the diagram's size. It is only needed for denser output.
         progress: whether to show progress; by default, only on a terminal or in a notebook.
     """
-    model = _with_range(as_model(model, parameters, vary=vary))
-    system = System(model, model.vary)
-    system.check_finite()
+    model = _with_range(as_model(model, parameters, vary=vary, max_order=max_order))
     with Progress(progress) as report:
         explorer = Explorer(model, report)
         explorer.max_step = _step(max_step)
-        explorer.notes += [f"{law} is conserved, and held at its value at the start" for law in system.laws.describe(model.states)]
-        seeds = search.find_seeds(system)
-        explorer.run(search.starts(DenseEquilibria(system), seeds, explorer.branches), _CROSSINGS)
+        explore_slice(explorer, model, cycles=cycles)
     if not explorer.branches:
         explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
-    return dataclasses.replace(explorer.diagram(), settings={"max_step": explorer.max_step})
+    return dataclasses.replace(explorer.diagram(), settings={"cycles": bool(cycles), "max_step": explorer.max_step})
 
 
 def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None) -> list[Solution]:
@@ -83,7 +82,7 @@ def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: 
     explorer.max_step = _step(max_step)
     found = revive(problem, start) if isinstance(start, SpecialPoint) else None
     if found is not None:
-        born = _CROSSINGS[found.point.kind](found) if found.point.kind in _CROSSINGS else ()
+        born = births(MAX_ORDER).get(found.point.kind, lambda _: ())(found)
         first = next((s for s in born if isinstance(s, Start)), None)
     else:
         first = None

@@ -1,8 +1,8 @@
 """Calling a model's compiled functions from kernels.
 
-A function reaches a kernel as a `Handle` of three integers: the address of
-`void f(double *out, const double *inputs, void *data)`, that `data`, and how many leading inputs are the model's own
-(states, time, parameters). So kernels are compiled once for all models.
+A function reaches a kernel as a `Handle` of four integers: the address of
+`void f(double *out, const double *inputs, void *data)`, that `data`, how many leading inputs are the model's own
+(states, time, parameters), and the number of outputs. So kernels are compiled once for all models.
 """
 
 import math
@@ -14,9 +14,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from continuation.arrays import Array
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, helper, kernel
 
-Handle = tuple[int, int, int]
+Handle = tuple[int, int, int, int]
 
 
 def _define_call(typing_context: Any, handle: Any, out: Any, inputs: Any) -> Any:
@@ -44,7 +44,7 @@ def all_finite(values: Array) -> bool:
     return total == 0.0
 
 
-@helper
+@allocating
 def _fill_limits(handle: Handle, out: Array, inputs: Array) -> None:
     """Replace each output that is 0/0 by its limit, if the limits along two different lines agree.
 

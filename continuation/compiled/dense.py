@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from continuation.arrays import Array
-from continuation.compiled.jit import helper
+from continuation.compiled.jit import allocating, helper
 
 # A symbol, unlike an address, can be kept in the kernel cache.
 llvmlite.binding.add_symbol("foldline_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
@@ -17,8 +17,8 @@ _dgeev: Any = types.ExternalFunction("foldline_dgeev", types.void(*[types.uintp]
 
 
 @helper
-def eliminate(matrix: Array, pivots: int) -> float:
-    """Run Gaussian elimination with row pivoting on the first `pivots` columns, in place, across all columns.
+def eliminate(matrix: Array, pivots: int, candidates: int) -> float:
+    """Run Gaussian elimination on the first `pivots` columns, in place, with pivots from the first `candidates` rows.
 
     Return the sign of the determinant. A zero pivot is replaced by a tiny one, which suits inverse iteration.
     """
@@ -26,7 +26,7 @@ def eliminate(matrix: Array, pivots: int) -> float:
     sign = 1.0
     for k in range(pivots):
         best = k
-        for i in range(k + 1, rows):
+        for i in range(k + 1, candidates):
             if abs(matrix[i, k]) > abs(matrix[best, k]):
                 best = i
         if best != k:
@@ -52,7 +52,7 @@ def eliminate(matrix: Array, pivots: int) -> float:
 def solve_augmented(matrix: Array) -> float:
     """Turn [A | B] into [. | inv(A) B], in place. Return the sign of det A."""
     n, columns = matrix.shape
-    sign = eliminate(matrix, n)
+    sign = eliminate(matrix, n, n)
     for i in range(n - 1, -1, -1):
         inverse = 1.0 / matrix[i, i]
         for c in range(n, columns):
@@ -61,6 +61,21 @@ def solve_augmented(matrix: Array) -> float:
                 total -= matrix[i, j] * matrix[j, c]
             matrix[i, c] = total * inverse
     return sign
+
+
+@helper
+def triangularise(matrix: Array, pivots: int, rows: int) -> None:
+    """Make the first `pivots` columns of the first `rows` rows triangular, in place, by Givens rotations."""
+    for k in range(pivots):
+        for i in range(k + 1, rows):
+            if matrix[i, k] != 0.0:
+                size = abs(matrix[k, k]) + abs(matrix[i, k])
+                c, s = matrix[k, k] / size, matrix[i, k] / size
+                inverse = 1.0 / math.sqrt(c * c + s * s)
+                c, s, top, row = c * inverse, s * inverse, matrix[k, k:], matrix[i, k:]
+                for j in range(top.size):
+                    top[j], row[j] = c * top[j] + s * row[j], c * row[j] - s * top[j]
+                row[0] = 0.0
 
 
 @helper
@@ -76,7 +91,7 @@ def equilibrate(matrix: Array, columns: int) -> None:
                 matrix[i, j] *= inverse
 
 
-@helper
+@allocating
 def eigenvalues(matrix: Array) -> Array:
     """Return the eigenvalues of a finite real matrix, which is overwritten. Pairs are exact conjugates."""
     n = matrix.shape[0]
@@ -105,7 +120,7 @@ def eigenvalues(matrix: Array) -> Array:
     return values
 
 
-@helper
+@allocating
 def arrange(values: Array, drop: int, near: float) -> Array:
     """Drop the `drop` values nearest to `near`, and sort the rest by falling real part."""
     n = values.size

@@ -22,18 +22,17 @@ _MOST_OUTPUTS_OPTIMISED = 400
 
 @dataclass(frozen=True)
 class Routine:
-    """A compiled function with `size` outputs. Its `handle` is valid while the routine, and so `owner`, lives."""
+    """A compiled function. Its `handle` is valid while the routine, and so `owner`, lives."""
 
     handle: Handle
-    size: int
     owner: object
 
     def __call__(self, inputs: Array) -> Array:
         """Evaluate at `inputs`, of shape (..., width)."""
         rows = np.array(inputs, dtype=float, order="C").reshape(-1, inputs.shape[-1])
-        out = np.empty((len(rows), self.size))
+        out = np.empty((len(rows), self.handle[3]))
         evaluate_rows(self.handle, out, rows)
-        return out.reshape(*inputs.shape[:-1], self.size)
+        return out.reshape(*inputs.shape[:-1], self.handle[3])
 
 
 class Field(ABC):
@@ -148,8 +147,8 @@ class SymbolicField(Field):
             except (RuntimeError, ValueError) as error:
                 raise InputError(f"the equations or their derivatives are not real-valued functions: {error}") from None
             function, data = compiled.as_ctypes()
-            handle = (ctypes.cast(function, ctypes.c_void_p).value or 0, data.value, self.width)
-            self._routines[key] = Routine(handle, len(outputs), compiled)
+            handle = (ctypes.cast(function, ctypes.c_void_p).value or 0, data.value, self.width, len(outputs))
+            self._routines[key] = Routine(handle, compiled)
         return self._routines[key]
 
 

@@ -22,19 +22,29 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _digests: dict[str, str] = {}
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use and keep the result on disk. Division by zero gives inf, as in NumPy."""
     with _CacheFolder(function):
-        return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
-    """Like `kernel`, for a function that only other kernels call: it gets no Python entry, and compiles faster."""
+    """Like `kernel`, for a function that only other kernels call and that makes no arrays.
+
+    It gets neither a Python entry nor reference counts, so it compiles and runs faster.
+    """
     _digest(function)
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: F) -> F:
+    """Like `helper`, for a function that makes arrays."""
+    _digest(function)
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 
 class _CacheFolder:

@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from continuation.diagram.branch import Branch
+from continuation.diagram.cascades import Cascade, find_cascades
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import InputError, suggestion
@@ -64,6 +65,10 @@ class Diagram:
         from continuation.explore.restart import solutions_at
 
         return solutions_at(self, parameters)
+
+    def cascades(self) -> list[Cascade]:
+        """Return each chain of period doublings, with its Feigenbaum ratios and its accumulation point."""
+        return find_cascades(self.branches)
 
     @cached_property
     def graph(self) -> "networkx.MultiGraph":

@@ -11,7 +11,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle
 from continuation.compiled.dense import arrange, eigenvalues
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, kernel
 from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution, SpecialPoint
@@ -25,7 +25,7 @@ EIGENVALUE_NOISE = 1e-13
 _CONVERGED = 1e-14
 
 
-@helper
+@allocating
 def spectrum_of(values: Array, stride: int, weights: Array, n: int, laws: int, rate: float) -> tuple[Array, float]:
     """Return the eigenvalues of the leading block of a Jacobian stored by rows, and its largest scaled entry."""
     block, largest = np.empty((n, n)), 0.0
@@ -113,7 +113,8 @@ class Equilibria(Problem):
         return len(values) > 1 and not any(is_turning(value, sample.noise, flow=True) for value in values)
 
     def at_wall(self, sample: Sample, wall: int, error: float) -> Ending:
-        sample.u[wall // 2] = self.box.bound(wall)
+        for each in {wall, *np.flatnonzero(np.abs(sample.walls) < 1e-12).tolist()}:
+            sample.u[each // 2] = self.box.bound(each)
         return Ending(self.box.reason(wall), sample)
 
     def unpack(self, solution: Solution) -> Sample:

@@ -116,7 +116,7 @@ def find_roots(
     """
     n = faces.size
     sizes = np.empty(roots.shape[0])
-    values, units, matrix = np.empty(n * (n + 1 + (slot > n))), np.empty(n + 1), np.empty((n + 1, n + 2))
+    values, units, matrix = np.empty(handle[3]), np.empty(n + 1), np.empty((n + 1, n + 2))
     for r in range(roots.shape[0]):
         u, size, previous, pushes, shift = roots[r], math.inf, math.inf, 0, 0.0
         for iteration in range(_ITERATIONS // 2 if modes[r] == DEFLATE else _ITERATIONS):

@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.labels import labelled
 from continuation.diagram.solution import SpecialPoint, format_values
 from continuation.explore.recognition import comparable, lies_on, same_point
-from continuation.explore.start import Birth, Doubt, Start
+from continuation.explore.start import Birth, Doubt, Start, own_branch
 from continuation.explore.tracing import trace
 from continuation.follow.follower import Track
 from continuation.follow.problem import Ending, Found, Problem
@@ -39,10 +39,12 @@ class Explorer:
         """
         queue = deque(self.found)
         pending = iter(seeds)
+        parent: Found | None
+        starts: Iterable[Start | Doubt]
         while True:
             if queue:
                 parent = queue.popleft()
-                starts = births[parent.point.kind](parent) if parent.point.kind in births else ()
+                starts = self._born(parent, births)
             elif (seed := next(pending, None)) is not None:
                 parent, starts = None, (seed,)
             else:
@@ -54,6 +56,18 @@ class Explorer:
                     return self.warn(f"stopped at the limit of {MAX_BRANCHES} branches; narrow the range or the domain")
                 elif self.is_new(start):
                     queue.extend(self.follow(start))
+
+    def _born(self, parent: Found, births: Mapping[str, Birth]) -> Iterator[Start | Doubt]:
+        family = parent.problem.family
+        if not any(b._family == family and parent.point in b.points.values() for b in self.branches):
+            yield from own_branch(parent)
+        if parent.point.kind in births:
+            yield from births[parent.point.kind](parent)
+
+    def note(self, what: str) -> None:
+        """Record a choice that was made for the user."""
+        if what not in self.notes:
+            self.notes.append(what)
 
     def warn(self, what: str, about: Branch | SpecialPoint | None = None) -> None:
         """Record that the diagram is incomplete, and where."""

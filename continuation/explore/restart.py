@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from continuation.compiled.system import System
+from continuation.cycles.problem import Cycles
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import BRANCHING, Kind, On
 from continuation.diagram.solution import Record, Solution, SpecialPoint
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # For each sort of solution, the problem that continues it. The `impulsive` package adds its own entry.
 PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
     On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
+    On.CYCLE: lambda system, solution: Cycles(system, solution.order or 1),
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from continuation.follow.periodic import PeriodicProblem
 from continuation.follow.problem import Found, Problem, Sample
 from continuation.follow.switching import is_inside, probe
 
@@ -52,3 +53,21 @@ def crossing_branches(found: Found) -> Iterator[Start | Doubt]:
             yield Start(problem, at, halves, found)
     if not any_found:
         yield Doubt("the branch that crosses here could not be started")
+
+
+def doubled_branch(found: Found, max_order: int) -> Iterator[Start | Doubt]:
+    """Yield the branch born at a period doubling: a branch point of the problem of twice the order."""
+    if isinstance(found.problem, PeriodicProblem) and 2 * (found.problem.family.order or 1) <= max_order:
+        problem, at = found.problem.doubled(found.sample)
+        first = next(filter(None, (probe(problem, at, direction) for direction in problem.kernel(at))), None)
+        if first is None:
+            yield Doubt("the branch of twice the period could not be started")
+        else:
+            yield Start(problem, at, (problem.tidy(first),), found, sole=True)
+
+
+def own_branch(found: Found) -> Iterator[Start]:
+    """Yield the branch that a point lies on, for a point that was reached only as the end of another."""
+    beside = probe(found.problem, found.sample, found.sample.tangent)
+    if beside is not None:
+        yield Start(found.problem, beside, (beside, beside.reversed()))

@@ -30,6 +30,15 @@ def summary(diagram: Diagram) -> dict[str, Any]:
             }
             for branch in diagram.branches
         ],
+        "cascades": [
+            {
+                "points": [point.label for point in cascade.points],
+                "ratios": cascade.ratios,
+                "accumulation": cascade.accumulation,
+                "error": cascade.error,
+            }
+            for cascade in diagram.cascades()
+        ],
         "notes": list(diagram.notes),
         "warnings": list(diagram.warnings),
     }

@@ -37,6 +37,7 @@ def describe(diagram: "Diagram") -> str:
     if diagram.branches:
         lines += ["", *table(["Branch", "Of", "Stability", "From", "To"], list(map(_branch_row, diagram.branches)))]
     remarks = [f"{point.label}: {point.note}" for point in points if point.note]
+    remarks += [f"Cascade: {cascade}" for cascade in diagram.cascades()]
     remarks += [f"Note: {note}" for note in diagram.notes] + [f"Incomplete: {warning}" for warning in diagram.warnings]
     if remarks:
         lines += ["", *(textwrap.fill(printable(remark), _WIDTH, subsequent_indent="    ") for remark in remarks)]

@@ -9,7 +9,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle, evaluate
 from continuation.compiled.dense import equilibrate, solve_augmented
-from continuation.compiled.jit import helper
+from continuation.compiled.jit import allocating, helper
 from continuation.follow.problem import Linear, Problem, Sample
 
 
@@ -93,7 +93,7 @@ def _bordered(matrix: Array, values: Array, tangent: Array, weights: Array, gap:
     equilibrate(matrix, m + 1)
 
 
-@helper
+@allocating
 def correct(
     handle: Handle, inputs: Array, slots: Array, start: Array, tangent: Array, weights: Array,
     step: float, tolerance: float, new: Array, values: Array,

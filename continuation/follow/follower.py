@@ -109,8 +109,8 @@ class Follower:
             crossed, landed, reach = _assess(
                 origin.margins, new.margins, origin.noise, new.noise, origin.walls, new.walls, problem.box.count
             )
-            if landed and not crossed and stretches < 3 and new.noise < math.inf:
-                stretches, step = stretches + 1, step * (1.2 + stretches)
+            if landed and not crossed and stretches < 3 and new.noise < math.inf and 1.2 * step < origin.limit:
+                stretches, step = stretches + 1, min(step * (1.2 + stretches), origin.limit)
             elif crossed or new.orientation != origin.orientation or new.parity != origin.parity:
                 try:
                     self._pass(new, step)

@@ -55,6 +55,17 @@ def resolve(problem: Problem, origin: Sample, new: Sample, step: float) -> Passa
     return Passage(stops, problem.at_wall(root.sample, wall, root.error))
 
 
+def relocate(problem: Problem, event: Event, origin: Sample) -> Event:
+    """Locate an event again from `origin`: the event's own origin, in a finer frame."""
+    arc = Arc(problem, origin)
+    test = _entry("margins", event.indices[0]) if event.indices else _entry("tangent", -1)
+    low, high = (0.0, event.step) if test(origin) * test(arc(event.step)) < 0 else (-event.step / 2, 1.5 * event.step)
+    if test(arc(low)) * test(arc(high)) >= 0:
+        raise UnresolvedError
+    root = arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, origin.noise)
+    return event._replace(sample=root.sample, uncertainty=root.uncertainty, error=root.error, origin=origin)
+
+
 def _outside(sample: Sample) -> list[int]:
     return list(np.flatnonzero(sample.walls < -WALL_SLACK).tolist())
 
@@ -66,7 +77,8 @@ def _first_wall(arc: Arc, walls: list[int], low: float, high: float) -> tuple[in
         else arc.root(_entry("walls", wall), 0.0 if arc.origin.walls[wall] > 0 else low, high, 1e-13)
         for wall in walls
     ]
-    return min(zip(walls, roots), key=lambda pair: pair[1].s)
+    # Where the range and the domain end together, the range is the plainer reason.
+    return min(zip(walls, roots), key=lambda pair: pair[1].s - 1e-9 * arc.problem.box.is_range(pair[0]))
 
 
 def _entry(name: str, index: int) -> Callable[[Sample], float]:
@@ -97,7 +109,7 @@ def _events(arc: Arc, reach: float) -> list[tuple[float, Event]]:
         # Both of a complex pair must have crossed, or one of them came back within the step.
         if problem.margins_are_stability and (margins[signed] == margins[group[0]]).sum() > len(group):
             raise UnresolvedError
-        events.append((root.s, Event(root.sample, group, branching, root.uncertainty, root.error)))
+        events.append((root.s, Event(root.sample, group, branching, root.uncertainty, root.error, origin, reach)))
         crossed = [i for i in crossed if i not in group]
     if branching and (len(events) > 1 or len(events[0][1].indices) % 2 == 0):
         raise UnresolvedError
@@ -113,4 +125,4 @@ def _turning_branch_point(arc: Arc, reach: float) -> tuple[float, Event]:
     nearest = np.abs(root.sample.margins).min()
     if nearest > 1e-2 * max(np.abs(origin.margins).min(), np.abs(new.margins).min()) + 100 * root.sample.noise:
         raise UnresolvedError
-    return root.s, Event(root.sample, (), True, root.uncertainty, root.error)
+    return root.s, Event(root.sample, (), True, root.uncertainty, root.error, origin, reach)

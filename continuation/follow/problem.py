@@ -91,6 +91,7 @@ class Event(NamedTuple):
     """A located zero of the margins `indices`, or a branch point at which the curve turns (no indices).
 
     `branching` tells that the orientation changed there. `uncertainty` is in arclength, `error` in the parameters.
+    It lies within the step of length `step` from `origin`.
     """
 
     sample: Sample
@@ -98,6 +99,8 @@ class Event(NamedTuple):
     branching: bool
     uncertainty: float
     error: float
+    origin: Sample
+    step: float
 
 
 class Found(NamedTuple):
@@ -295,6 +298,6 @@ def _complete(sample: Sample, origin: Sample, step: float, linear: Linear, size:
     sample.tangent, sample.orientation, sample.residual = null / sample.length(null), linear.orientation, size
     if step:
         stretch = origin.length(null)
-        sample.turn = max(math.acos(min(1.0, 1 / stretch)), math.atan(2 * drift / abs(step)))
+        sample.turn = max(sample.turn, math.acos(min(1.0, 1 / stretch)), math.atan(2 * drift / abs(step)))
         sample.bend = (null / stretch - origin.tangent) * (0.5 / step)
     return sample

@@ -16,6 +16,8 @@ def register(commands: Any) -> None:
     parser = command(commands, "explore", _explore, "find every branch and special point as a parameter varies")
     add_model(parser)
     parser.add_argument("--vary", action="append", default=[], metavar="NAME=LO:HI", help="the parameter and its range")
+    parser.add_argument("--no-cycles", dest="cycles", action="store_false", help="follow equilibria only")
+    parser.add_argument("--max-order", type=int, metavar="K", help="the longest orbit to follow (default 16)")
     parser.add_argument("--max-step", type=float, metavar="S", help="the longest step, for denser output (default 0.03)")
     parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
@@ -28,7 +30,7 @@ def _explore(options: argparse.Namespace) -> int:
     model = chosen_model(options)
     vary = ranges(options.vary, "--vary", model.parameters, "parameter") or None
     folder = output_folder(options.out)
-    diagram = fl.explore(model, vary, max_step=options.max_step)
+    diagram = fl.explore(model, vary, cycles=options.cycles, max_order=options.max_order, max_step=options.max_step)
     try:
         fl.save(diagram, folder / "diagram.h5")
         write_atomically(folder / "points.csv", points_csv(diagram).encode())

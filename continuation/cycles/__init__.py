@@ -1,0 +1,1 @@
+"""Periodic orbits of smooth and forced flows, by Gauss collocation."""

@@ -1,0 +1,136 @@
+"""How a family of cycles ends: shrinking to a Hopf point, or with a period that grows without bound."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.cycles.mesh import GREATEST, LEAST, MEAN, SPREAD, UNIT, Mesh
+from continuation.diagram.kinds import Kind
+from continuation.equilibria.problem import DenseEquilibria
+from continuation.equilibria.roots import ROAM
+from continuation.equilibria.search import SHARP, iterate
+from continuation.follow.follower import nearest_point
+from continuation.follow.problem import Ending, Found, Sample
+
+if TYPE_CHECKING:
+    from continuation.cycles.problem import Cycles
+
+# A loop is reached when the parameter moves by less than this share of its unit while the period grows by a quarter.
+_SETTLED = 1e-7
+_LONGEST = 1e4  # times the branch's shortest period
+_SMALLEST_STATE = 1e-250
+
+
+def amplitude(sample: Sample) -> float:
+    """Return the distance from a cycle to its own mean, in the units of arclength."""
+    summary = sample.data.summary
+    spread, mean, unit = summary[SPREAD].tolist(), summary[MEAN].tolist(), summary[UNIT].tolist()
+    return math.hypot(*(s / (m if log else u) for s, m, u, log in zip(spread, mean, unit, sample.frame.logarithmic)))
+
+
+def collapse(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
+    """End a shrinking cycle at its Hopf point, before it passes through and retraces itself."""
+    last = samples[-1]
+    summary = last.data.summary
+    if not problem.system.is_autonomous:
+        return None
+    now, before = amplitude(last), amplitude(samples[-2])
+    if now >= before:
+        return None
+    last.limit = min(last.limit, 0.6 * now)
+    if now > 3e-3 or now > 0.03 * max(amplitude(sample) for sample in samples[-60:]):
+        return None
+    equilibria = DenseEquilibria(problem.system)
+    start = equilibria.settle(equilibria.guess(np.append(summary[MEAN], last.u[-1])))
+    found = start and nearest_point(equilibria, start, lambda found: found.point.kind == Kind.HOPF, 12)
+    if found is None or abs(found.point.coefficients["omega"] * problem.period(last) / (2 * np.pi) - 1) > 0.1:
+        if now > 1e-6:
+            return None
+        reason = f"shrinks to an equilibrium near {problem.where(last)}, where no Hopf point was located"
+        return Ending(reason, complete=False)
+    return Ending("shrinks to a Hopf point", at_hopf(problem, found), found)
+
+
+def at_hopf(problem: "Cycles", found: Found) -> Sample:
+    """Return a Hopf point as a cycle of no amplitude."""
+    mesh = Mesh(np.linspace(0, 1, (problem.intervals or 16) + 1), np.zeros(problem.n, bool))
+    period, at = 2 * np.pi / found.point.coefficients["omega"], found.sample
+    sample = problem.guess(mesh, np.tile(at.u[: problem.n], (len(mesh.nodes), 1)), period, at.u[-problem.free :])
+    exponents = np.delete(at.spectrum, np.argmin(np.abs(at.spectrum * period - 2j * np.pi))) * period
+    sample.spectrum = np.exp(np.minimum(exponents.real, 690) + 1j * exponents.imag)
+    sample.margins, sample.noise, sample.walls = np.abs(sample.spectrum) - 1, 1e-8, np.ones(problem.box.count)
+    return sample
+
+
+def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
+    """End a cycle whose period diverges: at a loop through saddles, at a saddle-node, or at a limit."""
+    last, period = samples[-1], problem.period(samples[-1])
+    if not problem.system.is_autonomous or period <= problem.period(samples[-2]):
+        return None
+    spent = bool((last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any())
+    spent |= period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
+    unit, value = 2.5 / last.weights[-1], last.u[-1]
+    moved = 0.0
+    for earlier in reversed(samples):
+        moved = max(moved, abs(earlier.u[-1] - value))
+        if moved > 1e-4 * unit or problem.period(earlier) < period / 1.25:
+            break
+    else:
+        moved = np.inf
+    if moved <= (1e-4 if spent else _SETTLED) * unit and len(saddles := _saddles(problem, last)):
+        # The parameter converges exponentially in the period, so what is left to go is less than this.
+        error = max(moved, abs(last.tangent[-1] / last.tangent[-2]) * period) + 1e-8 * unit
+        kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
+        return _loop(problem, last, kind, value, error, saddles, f"a {kind} loop")
+    if moved <= 2e-5 * unit and (fold := _saddle_node(problem, last, earlier)) is not None:
+        return _loop(problem, last, Kind.SNIC, fold.sample.u[-1], fold.point.error, fold.sample.u[None, :-1], "a saddle-node on the cycle")
+    if spent:
+        what = f"a state falls below {_SMALLEST_STATE:g} or the period grows {_LONGEST:g}-fold"
+        return Ending(f"stopped at {problem.where(last)}, where {what}; narrow the range to end before it", complete=False)
+    return None
+
+
+def _loop(problem: "Cycles", last: Sample, kind: Kind, value: float, error: float, saddles: Array, what: str) -> Ending:
+    where = "; ".join("(" + ", ".join(f"{x + 0.0:.6g}" for x in saddle[:6]) + ")" for saddle in saddles)
+    point = problem.point(last, kind, error, note=f"the period is infinite; the loop passes through {where}")
+    point = dataclasses.replace(point, _record={**point._record, "parameters": np.array([value]), "saddles": saddles})
+    return Ending(f"the period grows without bound at {what}", None, Found(point, problem, last))
+
+
+def _slow_points(problem: "Cycles", sample: Sample) -> tuple[Array, Array]:
+    """Return the nodes at which the cycle is locally slowest, the slowest first, and the extent of each state."""
+    summary, system = sample.data.summary, problem.system
+    extent = summary[GREATEST] - summary[LEAST] + 1e-6 * system.scale
+    states = sample.frame.to_states(problem.profile(sample.u))
+    speed = np.linalg.norm(system.linear(system.place(states, sample.u[-1:]))[:, : problem.n] / extent, axis=1)
+    slow = np.flatnonzero((speed <= np.roll(speed, 1)) & (speed <= np.roll(speed, -1)))
+    return states[slow[np.argsort(speed[slow])]], extent
+
+
+def _saddles(problem: "Cycles", sample: Sample) -> Array:
+    slow, extent = _slow_points(problem, sample)
+    guesses = np.column_stack([slow, np.full(len(slow), sample.u[-1])])
+    roots, sizes = iterate(problem.system, guesses, np.zeros(len(slow)))
+    close = (sizes < SHARP) & (np.abs(roots[:, :-1] - slow) < 2e-3 * extent).all(axis=1)
+    equilibria = DenseEquilibria(problem.system)
+    spectra = [equilibria.settle(equilibria.guess(root)) for root in roots[close]]
+    return np.array([s.u[:-1] for s in spectra if s is not None and s.margins[0] > 0 > s.margins[-1]])
+
+
+def _saddle_node(problem: "Cycles", last: Sample, earlier: Sample) -> Found | None:
+    """Return the fold of equilibria that the cycle nears, if the parameter nears it as 1/period^2."""
+    ratio = (problem.period(last) / problem.period(earlier)) ** 2
+    left = (last.u[-1] - earlier.u[-1]) / (ratio - 1)
+    slow, extent = _slow_points(problem, last)
+    roots, sizes = iterate(problem.system, np.append(slow[0], last.u[-1])[None], np.array([ROAM]))
+    equilibria = DenseEquilibria(problem.system)
+    start = equilibria.settle(equilibria.guess(roots[0])) if np.isfinite(sizes[0]) else None
+    if start is None or (np.abs(start.u[:-1] - slow[0]) > 0.02 * extent).any():
+        return None
+    beside = equilibria.advance(start, 1e-3)
+    found = beside and nearest_point(equilibria, beside, lambda found: found.point.kind == Kind.FOLD, 10)
+    return found if found is not None and abs(last.u[-1] + left - found.sample.u[-1]) < 0.2 * abs(left) else None

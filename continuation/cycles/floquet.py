@@ -1,0 +1,60 @@
+"""Floquet multipliers, and how far they can be trusted.
+
+There are two independent checks. The direction of the flow must come back as the trivial multiplier, one. And the
+product of all multipliers must be exp of the integral of the Jacobian's trace (Liouville). The second fails when a
+fast decay is not resolved by the mesh, since Gauss collocation does not damp it enough; the intervals are then split
+for the multipliers alone.
+"""
+
+import math
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.products import product_eigenvalues
+from continuation.cycles.collocation import transfer_matrices
+from continuation.cycles.linearisation import Collocation, Condensed
+from continuation.cycles.mesh import Mesh
+
+_MOST_PIECES = 30_000
+_FLOOR = 1e-11
+
+
+def multipliers(equations: Collocation, u: Array, mesh: Mesh, part: Condensed, exacting: bool) -> tuple[Array, Array, float, float]:
+    """Return the logs of the moduli, the phases, the noise of the margins, and the relative accuracy of all."""
+    logs, phases, doubt, missing = _estimate(equations, u, mesh, part)
+    laws = len(equations.system.laws.totals)
+    if len(logs) == 1 and not laws:
+        # Liouville's formula gives a single multiplier outright.
+        error = min(doubt + abs(missing), 1e-8 * (1 + float(part.stiffness.sum()))) + _FLOOR
+        return np.array([part.trace]), np.ones(1, complex), error, error
+    if not abs(missing) < (1e-9 if exacting else 0.02) + doubt:
+        pieces = np.ceil(part.stiffness / max(0.5 if exacting else 2.5, part.stiffness.sum() / _MOST_PIECES))
+        fine, g = mesh.split(np.maximum(pieces, 1).astype(int)), equations.globals
+        fine_u = np.concatenate([mesh.interpolate(u[:-g].reshape(-1, equations.n), fine.nodes).ravel(), u[-g:]])
+        if (fine_part := equations.condensed(fine_u, fine)) is not None:
+            logs, phases, doubt, missing = _estimate(equations, fine_u, fine, fine_part)
+    accuracy = doubt + abs(missing) + _FLOOR
+    if missing < 0 and phases[-1].imag == 0 and (len(logs) == 1 or logs[-1] < logs[-2] - 1):
+        logs[-1] += missing
+    for _ in range(laws):
+        held = np.argmin(np.abs(logs + equations.system.restoring_rate * u[-equations.globals]))
+        logs, phases = np.delete(logs, held), np.delete(phases, held)
+    noise = doubt + _FLOOR
+    if not noise < 0.05:
+        noise = 0.05 if (np.abs(logs) > 3 * doubt).all() else math.inf
+    return logs, phases, noise, accuracy
+
+
+def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> tuple[Array, Array, float, float]:
+    """Return logs and phases, the doubt that the trivial multiplier casts, and what the logs lack of Liouville's sum."""
+    d = equations.n - (equations.forcing is None)
+    factors, logs, phases = np.empty((len(part.links), d, d)), np.zeros(d), np.ones(d, complex)
+    trivial, defect = transfer_matrices(equations.handle, part.inputs, u, mesh.logarithmic, part.scale, part.links, factors)
+    if not math.isfinite(factors.sum() + trivial + defect):
+        return logs, phases, math.inf, 0.0
+    product_eigenvalues(factors, logs, phases)
+    missing = part.trace - trivial - sum(logs.tolist())
+    # A forced cycle has no trivial multiplier; the truncation error of the unstiff intervals stands in for it.
+    doubt = 3 * (abs(trivial) + defect) if d < equations.n else 4e-8 * float((np.minimum(part.stiffness, 0.7) ** 9).sum()) + 1e-9
+    return logs, phases, doubt, missing

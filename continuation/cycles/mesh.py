@@ -1,0 +1,157 @@
+"""The mesh of a cycle: piecewise polynomials in time scaled to [0, 1], and how the mesh adapts to them.
+
+Each interval holds a polynomial of degree four, given by its values at equally spaced nodes. The last node of an
+interval is the first of the next, and the last of all is the first.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.jit import helper, kernel
+
+DEGREE = 4
+_roots, _weights = np.polynomial.legendre.leggauss(DEGREE)
+GAUSS_POINTS, GAUSS_WEIGHTS = (_roots + 1) / 2, _weights / 2
+TO_POWERS = np.linalg.inv(np.vander(np.linspace(0, 1, DEGREE + 1), increasing=True))
+# From the values at the nodes to the values, and to the derivatives, at the Gauss points.
+AT_GAUSS = np.vander(GAUSS_POINTS, DEGREE + 1, increasing=True) @ TO_POWERS
+SLOPE_AT_GAUSS = (np.vander(GAUSS_POINTS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)) @ TO_POWERS[1:]
+
+# The target for h k, where k^5 = |x^(5)|/amplitude. The error is then about 3e-5 (h k)^5 of the amplitude between
+# the mesh points, and of eighth order at them.
+FINENESS = 0.45
+FEWEST_INTERVALS = 16
+
+# Rows of the summary that `survey` writes.
+LEAST, GREATEST, MEAN, SPREAD, UNIT = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The `edges` of the intervals, and which states are held as logarithms.
+
+    A population that dips by many orders of magnitude is smooth in its logarithm, and cannot turn negative.
+    `roughness` is the largest h k that the mesh was made to have. An `exacting` mesh serves a single result, whose
+    multipliers are wanted to full accuracy.
+    """
+
+    edges: Array
+    logarithmic: Array
+    roughness: float = FINENESS
+    exacting: bool = False
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> tuple["Mesh", Array]:
+        """Return the mesh and the profile of a stored cycle."""
+        mesh = cls(record["times"][::DEGREE] / record["times"][-1], np.array(record["logarithmic"], bool))
+        return mesh, mesh.from_states(record["profile"][:-1])
+
+    @cached_property
+    def widths(self) -> Array:
+        """The lengths of the intervals."""
+        return self.edges[1:] - self.edges[:-1]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """The times of the nodes, without the closing one."""
+        return (self.edges[:-1, None] + self.widths[:, None] * (np.arange(DEGREE) / DEGREE)).ravel()
+
+    def interpolate(self, profile: Array, times: Array) -> Array:
+        """Evaluate a profile, of shape (nodes, anything), at `times` in [0, 1]."""
+        interval = np.minimum(np.searchsorted(self.edges, times, "right") - 1, len(self.widths) - 1)
+        basis = np.vander((times - self.edges[interval]) / self.widths[interval], DEGREE + 1, increasing=True) @ TO_POWERS
+        values = profile.take(interval[:, None] * DEGREE + np.arange(DEGREE + 1), axis=0, mode="wrap")
+        return np.asarray((basis[:, None] @ values)[:, 0])
+
+    def split(self, parts: Array | int) -> "Mesh":
+        """Return the mesh with each interval cut into its number of `parts`."""
+        marks = np.concatenate([[0], np.cumsum(np.broadcast_to(parts, self.widths.shape))])
+        return Mesh(np.interp(np.arange(marks[-1] + 1), marks, self.edges), self.logarithmic, self.roughness)
+
+    def equidistributed(self, density: Array, count: int) -> Array:
+        """Return the edges of `count` intervals that share the integral of `density` equally."""
+        total = np.concatenate([[0], np.cumsum(density * self.widths)])
+        return np.asarray(np.interp(np.arange(count + 1) / count, total / total[-1], self.edges))
+
+    def to_states(self, profile: Array) -> Array:
+        """Undo the logarithms."""
+        states = profile.copy()
+        states[..., self.logarithmic] = np.exp(np.minimum(profile[..., self.logarithmic], 700))
+        return states
+
+    def from_states(self, states: Array) -> Array:
+        """Take the logarithms."""
+        profile = states.copy()
+        profile[..., self.logarithmic] = np.log(np.maximum(states[..., self.logarithmic], 1e-300))
+        return profile
+
+
+@helper
+def _summarise(u: Array, widths: Array, j: int, logarithmic: bool, summary: Array, fourth: Array, speed: Array) -> float:
+    """Summarise state j, and fill in its fourth derivative and its speed in each interval. Return its size."""
+    count, n = widths.size, summary.shape[1]
+    least, greatest, total, squares = math.inf, -math.inf, 0.0, 0.0
+    reference = math.exp(u[j]) if logarithmic else u[j]
+    for i in range(count):
+        a, b, c, d = u[4 * i * n + j], u[(4 * i + 1) * n + j], u[(4 * i + 2) * n + j], u[(4 * i + 3) * n + j]
+        e = u[4 * (i + 1) % (4 * count) * n + j]
+        fourth[i] = (a - 4 * b + 6 * c - 4 * d + e) * (4 / widths[i]) ** 4
+        speed[i] = (abs(c - a) + abs(e - c)) / widths[i]
+        # Extrema come from parabolas through the nodes.
+        for left, middle, right in ((a, b, c), (b, c, d), (c, d, e)):
+            bend, slope = left - 2 * middle + right, 0.5 * (right - left)
+            peak = middle - 0.5 * slope * slope / bend if abs(slope) < abs(bend) else middle
+            least, greatest = min(least, min(peak, left)), max(greatest, max(peak, left))
+        for g in range(DEGREE):
+            x = AT_GAUSS[g, 0] * a + AT_GAUSS[g, 1] * b + AT_GAUSS[g, 2] * c + AT_GAUSS[g, 3] * d + AT_GAUSS[g, 4] * e
+            x = (math.exp(x) if logarithmic else x) - reference
+            total, squares = total + GAUSS_WEIGHTS[g] * widths[i] * x, squares + GAUSS_WEIGHTS[g] * widths[i] * x * x
+    summary[LEAST, j], summary[GREATEST, j] = least, greatest
+    summary[MEAN, j], summary[SPREAD, j] = reference + total, math.sqrt(max(0.0, squares - total * total))
+    return max(abs(least), abs(greatest))
+
+
+@kernel
+def survey(u: Array, widths: Array, logarithmic: Array, typical: Array, summary: Array, density: Array, weights: Array) -> float:
+    """Measure a cycle: fill the rows of `summary`, the wanted `density` of the mesh, and the nodes' `weights`.
+
+    The density is the larger of k, as in `FINENESS`, and the like measure of the direction of motion. The second keeps
+    the intervals short beside a saddle, where the cycle hardly moves but its multipliers are decided.
+    Return the largest product of density and width.
+    """
+    count, n = widths.size, typical.size
+    fourth, speed, fifth, motion = np.empty(count), np.empty(count), np.zeros(count), np.zeros(count)
+    rounding = 0.0
+    for j in range(n):
+        size = _summarise(u, widths, j, logarithmic[j], summary, fourth, speed)
+        extent = summary[GREATEST, j] - summary[LEAST, j]
+        unit = max(1.0, extent) if logarithmic[j] else max(typical[j], extent)
+        amplitude = min(1.0, extent) if logarithmic[j] else 0.5 * extent + 1e-7 * size + 1e-9 * unit
+        summary[UNIT, j], rounding = unit, max(rounding, 1e-9 * size / amplitude)
+        for i in range(count):
+            before, after = (i - 1) % count, (i + 1) % count
+            behind = abs(fourth[i] - fourth[before]) / (widths[i] + widths[before])
+            ahead = abs(fourth[after] - fourth[i]) / (widths[i] + widths[after])
+            fifth[i], motion[i] = max(fifth[i], (behind + ahead) / amplitude), max(motion[i], speed[i] / amplitude)
+            for k in range(DEGREE):
+                weights[(DEGREE * i + k) * n + j] = math.sqrt(widths[i] / DEGREE) / unit
+        if logarithmic[j]:
+            summary[LEAST, j], summary[GREATEST, j] = math.exp(summary[LEAST, j]), math.exp(summary[GREATEST, j])
+    roughness = 0.0
+    for i in range(count):
+        turning = 0.6 * math.sqrt(math.sqrt(fifth[i] / (motion[i] + rounding / widths[i] + 1e-300)))
+        density[i] = max(max(fifth[i] ** 0.2, turning), 1.0)
+        roughness = max(roughness, density[i] * widths[i])
+    return roughness
+
+
+def smoothed(density: Array, widths: Array) -> Array:
+    """Raise the dips of `density` so that neighbouring intervals differ little in length."""
+    ring = np.concatenate([density[-1:], density, density[:1]])
+    return np.asarray(np.maximum(density, 0.6 * np.maximum(ring[:-2], ring[2:])) + 0.05 * (density @ widths))

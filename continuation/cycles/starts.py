@@ -1,0 +1,118 @@
+"""Where families of cycles begin: at Hopf points, and at attractors found by simulation."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.system import System
+from continuation.cycles import ends
+from continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
+from continuation.cycles.problem import Cycles
+from continuation.cycles.recurrence import Loop, attractor_loops, forced_loops
+from continuation.diagram.branch import Branch
+from continuation.diagram.kinds import On
+from continuation.equilibria.search import slices
+from continuation.explore.start import Doubt, Start
+from continuation.follow.problem import Found
+from continuation.follow.switching import probe
+
+_SLICES = 5
+_SCATTERED = 3
+
+
+def from_hopf(found: Found, intervals: int | None = None) -> Iterator[Start | Doubt]:
+    """Yield the family born at a Hopf point, predicted by the normal form z' = (speed mu + i omega) z + c1 z|z|^2."""
+    system, coefficients = found.problem.system, found.point.coefficients
+    problem = Cycles(system, intervals=intervals)
+    at = ends.at_hopf(problem, found)
+    q = found.problem.expansion(found.sample.u).mode(1j * coefficients["omega"]).q  # type: ignore[attr-defined]
+    direction = np.append(2 * (np.exp(2j * np.pi * at.frame.nodes)[:, None] * q).real, [0.0, 0.0])
+    bend = np.zeros(len(direction))
+    if coefficients.get("speed"):
+        bend[-1] = -coefficients["omega"] * coefficients["l1"] / coefficients["speed"] / at.length(direction) ** 2
+    first = probe(problem, at, direction, bend)
+    if first is not None:
+        yield Start(problem, at, (problem.tidy(first),), found, sole=True)
+    if first is None or "multiplicity" in coefficients:
+        yield Doubt("the cycles born here could not be started" + ", or not all of them" * (first is not None))
+
+
+def from_simulation(system: System, branches: Sequence[Branch], max_order: int) -> Iterator[Start | Doubt]:
+    """Yield the cycles that trajectories settle on across the range, and the shorter ones that they doubled from."""
+    random = np.random.default_rng(3)
+    for value in slices(*system.ranges[0], _SLICES).tolist():
+        for state, way in _initial_states(system, branches, value, random):
+            inputs = system.place(state, np.array([value]))
+            loops = attractor_loops(system, inputs, way, max_order) if system.is_autonomous else forced_loops(system, inputs, max_order)
+            for loop in loops:
+                if _is_familiar(branches, loop, value):
+                    continue
+                start = _converged(Cycles(system, loop.order), loop, value)
+                if start is not None and (np.abs(start.centre.spectrum - 1) < 1e-7).any():
+                    yield Doubt("the cycles are not isolated, as in a conservative system, so they were not followed")
+                    return
+                if start is not None:
+                    yield start
+                elif loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
+                    period = np.ptp(loop.times)
+                    yield Doubt(f"a cycle of period {period:.4g} attracts at {next(iter(system.vary))} = {value:.8g}, but did not converge")
+
+
+def _initial_states(system: System, branches: Sequence[Branch], value: float, random: np.random.Generator) -> Iterator[tuple[Array, float]]:
+    """Yield states, each with a direction of time. In the plane, time reversed finds the unstable cycles too."""
+    laws = system.laws
+    states = [(state, 1.0) for state in (system.guess, *system.scatter(random, _SCATTERED, 0.7))]
+    planar = system.is_autonomous and system.n == 2
+    for branch in (branch for branch in branches if branch.kind == On.EQUILIBRIUM and not branch._family.fixed.items() - system.model.parameters.items()):
+        offsets = branch._columns["parameters"][:, 0] - value
+        for i in np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist():
+            ends_of_step = branch._columns["state"][i : i + 2]
+            centre = ends_of_step[0] + offsets[i] / (offsets[i] - offsets[i + 1]) * (ends_of_step[1] - ends_of_step[0])
+            unstable = branch._columns["unstable"][i] or branch._columns["unstable"][i + 1]
+            if unstable or planar:
+                nudged = centre + 0.02 * system.scale * np.abs(random.standard_normal(system.n))
+                states.append((np.clip(nudged, system.lower, system.upper), 1.0 if unstable else -1.0))
+    for state, way in states:
+        held = state.copy()
+        held[laws.pivots] -= laws.weights @ state - laws.totals
+        if system.contains(held):
+            yield held, way
+
+
+def _is_familiar(branches: Sequence[Branch], loop: Loop, value: float) -> bool:
+    """Tell cheaply whether a loop is, by its period and extremes, a cycle of a known branch.
+
+    A loop that does not close well comes from chaos or a transient; any cycle at this parameter value will do for it.
+    """
+    states = loop.path.at(np.linspace(*loop.times, 200))
+    least, greatest, period = states.min(axis=0), states.max(axis=0), np.ptp(loop.times)
+    mark = np.concatenate([least, greatest, [period]])
+    slack = np.concatenate([np.tile(0.02 * (greatest - least) + 1e-6 * np.abs(greatest) + 1e-12, 2), [0.003 * period]])
+    for branch in (branch for branch in branches if branch.kind == On.CYCLE):
+        columns = branch._columns
+        offsets = columns["parameters"][:, 0] - value
+        for i in np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist():
+            pair = np.column_stack([columns[name][i : i + 2] for name in ("minimum", "maximum", "period")])
+            between = ((mark > pair.min(axis=0) - slack) & (mark < pair.max(axis=0) + slack)).all()
+            if loop.casual or (between and (not loop.settled or not columns["unstable"][i : i + 2].all())):
+                return True
+    return False
+
+
+def _converged(problem: Cycles, loop: Loop, value: float) -> Start | None:
+    first, last = loop.times
+    steps = loop.path.times[(loop.path.times - first) * (loop.path.times - last) < 0]
+    edges = np.unique(np.concatenate([[0.0, 1.0], (steps - first) / (last - first)]))
+    count = int(np.clip(2 * len(edges), 2 * FEWEST_INTERVALS, 1500 * loop.order))
+    mesh = Mesh(np.interp(np.linspace(0, len(edges) - 1, count + 1), np.arange(len(edges)), edges), np.zeros(problem.n, bool))
+    states = loop.path.at(first + mesh.nodes * (last - first))
+    rough = problem.guess(mesh, states, last - first, np.array([value]))
+    # What the loop lacks of closing is spread evenly over it.
+    gap = np.diff(rough.frame.from_states(loop.path.at(np.array([first, last]))), axis=0)
+    problem.profile(rough.u)[:] -= mesh.nodes[:, None] * gap
+    sample = problem.settle(rough)
+    if sample is None or (problem.system.is_autonomous and ends.amplitude(sample) < 0.3 * ends.amplitude(rough)):
+        return None
+    sample = problem.adapted(sample)
+    return None if problem.mismatch(sample) < 1e-6 else Start.through(problem, sample)

@@ -1,0 +1,72 @@
+"""What cycles and orbits share: margins from multipliers, doubling, and the way back from a doubled branch."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.diagram.kinds import Kind
+from continuation.follow.follower import nearest_point
+from continuation.follow.problem import Ending, Problem, Sample
+
+# A margin is |multiplier| - 1 up to this value. Steps follow a multiplier's fall from there, but not from 1e100.
+_LARGEST_MARGIN = 300.0
+
+
+def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]:
+    """Return multipliers, margins and parity from the logs of the moduli and the phases.
+
+    The parity is the sign of det(M - I). It tells when a multiplier has passed +1 and then -1 within one step.
+    """
+    moduli = np.exp(np.minimum(logs, 690.0))
+    beyond = sum(log > 0 and phase.real > 0 for log, phase in zip(logs.tolist(), phases.tolist()))
+    return moduli * phases, np.minimum(moduli - 1, _LARGEST_MARGIN), -1.0 if beyond % 2 else 1.0
+
+
+class PeriodicProblem(Problem):
+    """A problem whose solutions can be run through twice."""
+
+    critical_margin = 0.02
+
+    @abstractmethod
+    def doubled(self, sample: Sample) -> tuple["PeriodicProblem", Sample]:
+        """Return the problem of twice the order, and `sample` run through twice, with its tangent."""
+
+    @abstractmethod
+    def halved(self, sample: Sample) -> tuple["PeriodicProblem", Sample]:
+        """Return the problem of half the order, and a guess for it from a sample whose halves nearly agree."""
+
+    @abstractmethod
+    def mismatch(self, sample: Sample) -> float:
+        """Return the distance from a solution to the mean of its two halves; inf if it has no halves."""
+
+    def is_singular(self, sample: Sample, indices: tuple[int, ...]) -> bool:
+        values = sample.spectrum[list(indices)]
+        return len(values) > 1 and bool((np.abs(values.imag) < 1e-6).all() and (values.real > 0).all())
+
+    def arrival(self, samples: Sequence[Sample]) -> Ending | None:
+        """End a branch whose two halves are merging at a period doubling of the shorter branch.
+
+        There a multiplier nears +1 as the square of the mismatch. Without this the branch would pass through the
+        point and retrace itself, half a period out of step.
+        """
+        last = samples[-1]
+        gap = min((abs(value - 1) for value in last.spectrum.tolist()), default=math.inf)
+        if gap > 0.5 or len(samples) < 3:
+            return None
+        now, before = self.mismatch(last), self.mismatch(samples[-2])
+        if not now < before:
+            return None
+        last.limit = min(last.limit, 0.5 * now)
+        earlier = float(np.abs(samples[-2].spectrum - 1).min())
+        if gap > 5e-3 or now > 0.9 * before or not (gap < 10 * last.noise or 0.7 < gap / earlier * (before / now) ** 2 < 1.4):
+            return None
+        problem, rough = self.halved(last)
+        start = problem.settle(rough)
+        found = start and nearest_point(problem, start, lambda found: found.point.kind == Kind.PERIOD_DOUBLING, 12)
+        if found is None:
+            reason = f"merges with a branch of half the period near {self.where(last)}, at a point that was not located"
+            return Ending(reason, complete=False)
+        return Ending("ends at a period doubling of a shorter branch", problem.doubled(found.sample)[1], found)
