@@ -7,15 +7,12 @@ from typing import Any
 from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.kinds import BRANCHING
 from continuation.diagram.solution import Solution, SpecialPoint
-from continuation.equilibria import search
 from continuation.equilibria.census import census
-from continuation.equilibria.problem import DenseEquilibria
 from continuation.errors import ConvergenceError, InputError, shorten
 from continuation.explore.explorer import Explorer
 from continuation.explore.restart import calibrated, problem_for, revive
-from continuation.explore.start import Birth, Start, crossing_branches
+from continuation.explore.start import Start
 from continuation.models import entries
 from continuation.models.model import MAX_ORDER, Model
 from foldline._files import ModelLike, as_model
@@ -72,7 +69,9 @@ def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: 
         max_step: as for `explore`.
     """
     if not isinstance(start, Solution):
-        raise InputError(f"follow() starts from a solution, such as diagram['H1'] or equilibria(model)[0], not {shorten(start)}")
+        raise InputError(
+            f"follow() starts from a solution, such as diagram['H1'] or equilibria(model)[0], not {shorten(start)}"
+        )
     model = _with_range(as_model(start.model, vary=vary))
     for name, (low, high) in model.vary.items():
         if not low <= model.parameters[name] <= high:

@@ -97,7 +97,9 @@ class Expansion:
             scaled = np.append(scaled, 0.0)
         if self._sparse:
             try:
-                solution = scipy.sparse.linalg.splu(matrix.astype(np.result_type(matrix.dtype, scaled)).tocsc()).solve(scaled)
+                solution = scipy.sparse.linalg.splu(matrix.astype(np.result_type(matrix.dtype, scaled)).tocsc()).solve(
+                    scaled
+                )
             except RuntimeError as error:
                 raise np.linalg.LinAlgError(str(error)) from None
         else:

@@ -34,7 +34,9 @@ class Laws(NamedTuple):
         """Write each law as an equation."""
         lines = []
         for row, total in zip(self.weights, self.totals):
-            terms = [f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):g}*'}{x}" for w, x in zip(row, states) if w]
+            terms = [
+                f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):g}*'}{x}" for w, x in zip(row, states) if w
+            ]
             lines.append(f"{' '.join(terms).removeprefix('+ ')} = {total:.10g}")
         return lines
 

@@ -114,7 +114,9 @@ def eigenvalues(matrix: Array) -> Array:
         ints[0], ints[1], ints[2] = ord("N") * 0x01010101, n, 6 * n
         no, size, room, info = ints.ctypes.data, ints[1:].ctypes.data, ints[2:].ctypes.data, ints[3:].ctypes.data
         real, imaginary, scratch = work.ctypes.data, work[n:].ctypes.data, work[2 * n :].ctypes.data
-        _dgeev(no, no, size, matrix.ctypes.data, size, real, imaginary, scratch, size, scratch, size, scratch, room, info)
+        _dgeev(
+            no, no, size, matrix.ctypes.data, size, real, imaginary, scratch, size, scratch, size, scratch, room, info
+        )
         for i in range(n):
             values[i] = complex(work[i], work[n + i]) if ints[3] == 0 else math.nan
     return values

@@ -46,7 +46,9 @@ def _column(node: int, n: int) -> int:
 
 
 @helper
-def _gauss_rows(local: Array, g: int, values: Array, slope: Array, scale: Array, width: float, period: float, time: float) -> None:
+def _gauss_rows(
+    local: Array, g: int, values: Array, slope: Array, scale: Array, width: float, period: float, time: float
+) -> None:
     """Write the equations of Gauss point g into an interval's matrix, and its share of the phase condition."""
     n, free = slope.size, scale.size - slope.size - 1
     stride, tail = values.size // n - 1, (DEGREE + 1) * n

@@ -87,10 +87,20 @@ def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
         kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
         return _loop(problem, last, kind, value, error, saddles, f"a {kind} loop")
     if moved <= 2e-5 * unit and (fold := _saddle_node(problem, last, earlier)) is not None:
-        return _loop(problem, last, Kind.SNIC, fold.sample.u[-1], fold.point.error, fold.sample.u[None, :-1], "a saddle-node on the cycle")
+        return _loop(
+            problem,
+            last,
+            Kind.SNIC,
+            fold.sample.u[-1],
+            fold.point.error,
+            fold.sample.u[None, :-1],
+            "a saddle-node on the cycle",
+        )
     if spent:
         what = f"a state falls below {_SMALLEST_STATE:g} or the period grows {_LONGEST:g}-fold"
-        return Ending(f"stopped at {problem.where(last)}, where {what}; narrow the range to end before it", complete=False)
+        return Ending(
+            f"stopped at {problem.where(last)}, where {what}; narrow the range to end before it", complete=False
+        )
     return None
 
 

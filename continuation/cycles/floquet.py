@@ -20,7 +20,9 @@ _MOST_PIECES = 30_000
 _FLOOR = 1e-11
 
 
-def multipliers(equations: Collocation, u: Array, mesh: Mesh, part: Condensed, exacting: bool) -> tuple[Array, Array, float, float]:
+def multipliers(
+    equations: Collocation, u: Array, mesh: Mesh, part: Condensed, exacting: bool
+) -> tuple[Array, Array, float, float]:
     """Return the logs of the moduli, the phases, the noise of the margins, and the relative accuracy of all."""
     logs, phases, doubt, missing = _estimate(equations, u, mesh, part)
     laws = len(equations.system.laws.totals)
@@ -50,11 +52,17 @@ def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> 
     """Return logs and phases, the doubt that the trivial multiplier casts, and what the logs lack of Liouville's sum."""
     d = equations.n - (equations.forcing is None)
     factors, logs, phases = np.empty((len(part.links), d, d)), np.zeros(d), np.ones(d, complex)
-    trivial, defect = transfer_matrices(equations.handle, part.inputs, u, mesh.logarithmic, part.scale, part.links, factors)
+    trivial, defect = transfer_matrices(
+        equations.handle, part.inputs, u, mesh.logarithmic, part.scale, part.links, factors
+    )
     if not math.isfinite(factors.sum() + trivial + defect):
         return logs, phases, math.inf, 0.0
     product_eigenvalues(factors, logs, phases)
     missing = part.trace - trivial - sum(logs.tolist())
     # A forced cycle has no trivial multiplier; the truncation error of the unstiff intervals stands in for it.
-    doubt = 3 * (abs(trivial) + defect) if d < equations.n else 4e-8 * float((np.minimum(part.stiffness, 0.7) ** 9).sum()) + 1e-9
+    doubt = (
+        3 * (abs(trivial) + defect)
+        if d < equations.n
+        else 4e-8 * float((np.minimum(part.stiffness, 0.7) ** 9).sum()) + 1e-9
+    )
     return logs, phases, doubt, missing

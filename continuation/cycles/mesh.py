@@ -65,7 +65,9 @@ class Mesh:
     def interpolate(self, profile: Array, times: Array) -> Array:
         """Evaluate a profile, of shape (nodes, anything), at `times` in [0, 1]."""
         interval = np.minimum(np.searchsorted(self.edges, times, "right") - 1, len(self.widths) - 1)
-        basis = np.vander((times - self.edges[interval]) / self.widths[interval], DEGREE + 1, increasing=True) @ TO_POWERS
+        basis = (
+            np.vander((times - self.edges[interval]) / self.widths[interval], DEGREE + 1, increasing=True) @ TO_POWERS
+        )
         values = profile.take(interval[:, None] * DEGREE + np.arange(DEGREE + 1), axis=0, mode="wrap")
         return np.asarray((basis[:, None] @ values)[:, 0])
 
@@ -93,7 +95,9 @@ class Mesh:
 
 
 @helper
-def _summarise(u: Array, widths: Array, j: int, logarithmic: bool, summary: Array, fourth: Array, speed: Array) -> float:
+def _summarise(
+    u: Array, widths: Array, j: int, logarithmic: bool, summary: Array, fourth: Array, speed: Array
+) -> float:
     """Summarise state j, and fill in its fourth derivative and its speed in each interval. Return its size."""
     count, n = widths.size, summary.shape[1]
     least, greatest, total, squares = math.inf, -math.inf, 0.0, 0.0
@@ -118,7 +122,9 @@ def _summarise(u: Array, widths: Array, j: int, logarithmic: bool, summary: Arra
 
 
 @kernel
-def survey(u: Array, widths: Array, logarithmic: Array, typical: Array, summary: Array, density: Array, weights: Array) -> float:
+def survey(
+    u: Array, widths: Array, logarithmic: Array, typical: Array, summary: Array, density: Array, weights: Array
+) -> float:
     """Measure a cycle: fill the rows of `summary`, the wanted `density` of the mesh, and the nodes' `weights`.
 
     The density is the larger of k, as in `FINENESS`, and the like measure of the direction of motion. The second keeps

@@ -12,7 +12,18 @@ from continuation.compiled.system import System
 from continuation.cycles import ends
 from continuation.cycles.floquet import multipliers
 from continuation.cycles.linearisation import Collocation
-from continuation.cycles.mesh import FEWEST_INTERVALS, FINENESS, GREATEST, LEAST, MEAN, SPREAD, UNIT, Mesh, smoothed, survey
+from continuation.cycles.mesh import (
+    FEWEST_INTERVALS,
+    FINENESS,
+    GREATEST,
+    LEAST,
+    MEAN,
+    SPREAD,
+    UNIT,
+    Mesh,
+    smoothed,
+    survey,
+)
 from continuation.cycles.return_map import return_map
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution, SpecialPoint
@@ -67,7 +78,9 @@ class Cycles(PeriodicProblem):
         return self._measured(np.concatenate([mesh.from_states(states).ravel(), [period], free]), mesh)
 
     def _dips(self, least: Array, greatest: Array) -> Array:
-        return np.asarray(self.system.faces & (least > 0) & (least < _DEEP_DIP * greatest) & (greatest > 1e-3 * self.system.scale))
+        return np.asarray(
+            self.system.faces & (least > 0) & (least < _DEEP_DIP * greatest) & (greatest > 1e-3 * self.system.scale)
+        )
 
     def _measured(self, u: Array, mesh: Mesh) -> Sample:
         summary, density, weights = np.empty((5, self.n)), np.empty(len(mesh.widths)), np.empty(len(u))
@@ -90,7 +103,9 @@ class Cycles(PeriodicProblem):
         free = u[-self.free :]
         # Between the nodes a state that hugs the domain's edge may stray over it, by the error of the mesh.
         slack = 1e-5 * (summary[GREATEST] - summary[LEAST])
-        sample.walls = self.box.walls(np.concatenate([summary[LEAST] + slack, free]), np.concatenate([summary[GREATEST] - slack, free]))
+        sample.walls = self.box.walls(
+            np.concatenate([summary[LEAST] + slack, free]), np.concatenate([summary[GREATEST] - slack, free])
+        )
         sample.data = Shape(summary, density, roughness, accuracy)
         # A step after which the mesh no longer fits counts as one that turned too far.
         sample.turn = 2.5 * self.target_turn * max(0.0, roughness / frame.roughness - _STALE)
@@ -112,7 +127,9 @@ class Cycles(PeriodicProblem):
 
     def unpack(self, solution: Solution) -> Sample:
         mesh, profile = Mesh.of(solution._record)
-        return self._measured(np.concatenate([profile.ravel(), [solution._record["period"]], self.free_values(solution)]), mesh)
+        return self._measured(
+            np.concatenate([profile.ravel(), [solution._record["period"]], self.free_values(solution)]), mesh
+        )
 
     def settle(self, rough: Sample) -> Sample | None:
         sample = super().settle(rough)
@@ -124,7 +141,9 @@ class Cycles(PeriodicProblem):
         """Converge the same cycle on another mesh."""
         old, tail = sample.frame, -self.free - 1
         vectors = [sample.u, sample.tangent] + ([] if sample.bend is None else [sample.bend])
-        parts = np.split(old.interpolate(np.hstack([self.profile(v) for v in vectors]), mesh.nodes), len(vectors), axis=1)
+        parts = np.split(
+            old.interpolate(np.hstack([self.profile(v) for v in vectors]), mesh.nodes), len(vectors), axis=1
+        )
         if (changed := old.logarithmic != mesh.logarithmic).any():
             states = old.to_states(parts[0])
             stretch = np.where(changed, np.maximum(states, 1e-300), 1.0) ** np.where(old.logarithmic, 1, -1)
@@ -143,13 +162,21 @@ class Cycles(PeriodicProblem):
             target = total / count if self.intervals else FINENESS
             logarithmic = mesh.logarithmic
             if self.system.faces.any():
-                kept = logarithmic & (summary[GREATEST] > 1e-4 * self.system.scale) & (summary[LEAST] < 0.1 * summary[GREATEST])
+                kept = (
+                    logarithmic
+                    & (summary[GREATEST] > 1e-4 * self.system.scale)
+                    & (summary[LEAST] < 0.1 * summary[GREATEST])
+                )
                 logarithmic = kept | self._dips(summary[LEAST], summary[GREATEST])
-            right_size = count == self.intervals if self.intervals else count <= max(1.8 * total / target, FEWEST_INTERVALS)
+            right_size = (
+                count == self.intervals if self.intervals else count <= max(1.8 * total / target, FEWEST_INTERVALS)
+            )
             if right_size and roughness < _STALE * target and (logarithmic == mesh.logarithmic).all():
                 break
             density = smoothed(density, mesh.widths)
-            wanted = self.intervals or min(max(FEWEST_INTERVALS, math.ceil(density @ mesh.widths / FINENESS)), 3 * count)
+            wanted = self.intervals or min(
+                max(FEWEST_INTERVALS, math.ceil(density @ mesh.widths / FINENESS)), 3 * count
+            )
             new = self.moved(sample, Mesh(mesh.equidistributed(density, wanted), logarithmic))
             if new is None:
                 break
@@ -173,7 +200,9 @@ class Cycles(PeriodicProblem):
 
     def refined(self, sample: Sample) -> Sample:
         fine = self.moved(sample, replace(sample.frame.split(2), exacting=True))
-        exact = fine and self.advance(fine.aimed(np.eye(1, len(fine.u), len(fine.u) - 1)[0], _with_last(fine.u, sample.u[-1])), 0.0, PRECISE)
+        exact = fine and self.advance(
+            fine.aimed(np.eye(1, len(fine.u), len(fine.u) - 1)[0], _with_last(fine.u, sample.u[-1])), 0.0, PRECISE
+        )
         return exact if exact is not None and exact.length(exact.u - fine.u) < 1e-3 else sample  # type: ignore[union-attr]
 
     def identify(self, event: Event) -> SpecialPoint:
@@ -206,11 +235,17 @@ class Cycles(PeriodicProblem):
 
     def doubled(self, sample: Sample) -> tuple["Cycles", Sample]:
         problem, mesh, tail = Cycles(self.system, 2 * self.order), sample.frame, -self.free - 1
-        u, tangent = (np.concatenate([v[:tail], v[:tail], [2 * v[tail]], v[tail + 1 :]]) for v in (sample.u, sample.tangent))
+        u, tangent = (
+            np.concatenate([v[:tail], v[:tail], [2 * v[tail]], v[tail + 1 :]]) for v in (sample.u, sample.tangent)
+        )
         twice = Mesh(np.concatenate([mesh.edges[:-1], 1 + mesh.edges]) / 2, mesh.logarithmic, mesh.roughness)
         new = problem._measured(u, twice).aimed(tangent)
         new.spectrum, new.margins, new.parity = multiplier_signals(*_squared(sample.spectrum))
-        new.walls, new.noise, new.data = sample.walls, max(sample.noise, 1e-8), new.data._replace(accuracy=sample.data.accuracy)
+        new.walls, new.noise, new.data = (
+            sample.walls,
+            max(sample.noise, 1e-8),
+            new.data._replace(accuracy=sample.data.accuracy),
+        )
         return problem, new
 
     def halved(self, sample: Sample) -> tuple["Cycles", Sample]:

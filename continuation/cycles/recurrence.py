@@ -41,7 +41,11 @@ def attractor_loops(system: System, inputs: Array, way: float, max_order: int) -
             flight = explicit(system.field.linear().handle, inputs, way * _FOREVER, _TOLERANCE, floor, burst)
         late = flight.path.states[len(flight.path.states) // 2 :]
         extent = late.max(axis=0) - late.min(axis=0)
-        if flight.outcome is not Outcome.STEP_LIMIT or not system.contains(late[-1], 1e-3) or (extent > 1e4 * system.largest).any():
+        if (
+            flight.outcome is not Outcome.STEP_LIMIT
+            or not system.contains(late[-1], 1e-3)
+            or (extent > 1e4 * system.largest).any()
+        ):
             return []
         if (extent < 1e-4 * system.scale).all():
             if burst is None or _rests(system, inputs):
@@ -91,7 +95,11 @@ def _returns(system: System, path: Path, extent: Array, max_order: int) -> list[
     def repeats(k: int, tolerance: float) -> bool:
         """Tell whether the loop back to passage k is of full size, and closes as well the two times before."""
         size = np.ptp(offsets[np.abs(times[-1] - times) <= lengths[k]], axis=0).max()
-        return bool(size > 0.5 and 3 * k + 2 < len(distances) and (distances[k :: k + 1][:3] < tolerance * np.arange(1, 4)).all())
+        return bool(
+            size > 0.5
+            and 3 * k + 2 < len(distances)
+            and (distances[k :: k + 1][:3] < tolerance * np.arange(1, 4)).all()
+        )
 
     closed = next((k for k in np.flatnonzero(distances < _CLOSED).tolist() if repeats(k, _CLOSED)), None)
     if closed is None:

@@ -30,7 +30,9 @@ def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, u
         whole = np.zeros((len(directions), *starts.shape))
         whole[..., :n], whole[..., slot] = directions[..., :n] * stretch, directions[..., n]
         series = transport(system.field, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)))
-        return np.asarray(math.factorial(order) * land(system.field, series, guard)[:, :, order, :n] / np.roll(stretch, -1, axis=0))
+        return np.asarray(
+            math.factorial(order) * land(system.field, series, guard)[:, :, order, :n] / np.roll(stretch, -1, axis=0)
+        )
 
     axes = np.broadcast_to(np.eye(n, n + 1)[:, None] * local[0, :, None, None], (n, len(starts), n + 1))
     jacobians = derivative(1, axes).transpose(1, 2, 0) / local[0]

@@ -44,7 +44,11 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
     for value in slices(*system.ranges[0], _SLICES).tolist():
         for state, way in _initial_states(system, branches, value, random):
             inputs = system.place(state, np.array([value]))
-            loops = attractor_loops(system, inputs, way, max_order) if system.is_autonomous else forced_loops(system, inputs, max_order)
+            loops = (
+                attractor_loops(system, inputs, way, max_order)
+                if system.is_autonomous
+                else forced_loops(system, inputs, max_order)
+            )
             for loop in loops:
                 if _is_familiar(branches, loop, value):
                     continue
@@ -56,15 +60,23 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
                     yield start
                 elif loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
                     period = np.ptp(loop.times)
-                    yield Doubt(f"a cycle of period {period:.4g} attracts at {next(iter(system.vary))} = {value:.8g}, but did not converge")
+                    yield Doubt(
+                        f"a cycle of period {period:.4g} attracts at {next(iter(system.vary))} = {value:.8g}, but did not converge"
+                    )
 
 
-def _initial_states(system: System, branches: Sequence[Branch], value: float, random: np.random.Generator) -> Iterator[tuple[Array, float]]:
+def _initial_states(
+    system: System, branches: Sequence[Branch], value: float, random: np.random.Generator
+) -> Iterator[tuple[Array, float]]:
     """Yield states, each with a direction of time. In the plane, time reversed finds the unstable cycles too."""
     laws = system.laws
     states = [(state, 1.0) for state in (system.guess, *system.scatter(random, _SCATTERED, 0.7))]
     planar = system.is_autonomous and system.n == 2
-    for branch in (branch for branch in branches if branch.kind == On.EQUILIBRIUM and not branch._family.fixed.items() - system.model.parameters.items()):
+    for branch in (
+        branch
+        for branch in branches
+        if branch.kind == On.EQUILIBRIUM and not branch._family.fixed.items() - system.model.parameters.items()
+    ):
         offsets = branch._columns["parameters"][:, 0] - value
         for i in np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist():
             ends_of_step = branch._columns["state"][i : i + 2]
@@ -105,7 +117,9 @@ def _converged(problem: Cycles, loop: Loop, value: float) -> Start | None:
     steps = loop.path.times[(loop.path.times - first) * (loop.path.times - last) < 0]
     edges = np.unique(np.concatenate([[0.0, 1.0], (steps - first) / (last - first)]))
     count = int(np.clip(2 * len(edges), 2 * FEWEST_INTERVALS, 1500 * loop.order))
-    mesh = Mesh(np.interp(np.linspace(0, len(edges) - 1, count + 1), np.arange(len(edges)), edges), np.zeros(problem.n, bool))
+    mesh = Mesh(
+        np.interp(np.linspace(0, len(edges) - 1, count + 1), np.arange(len(edges)), edges), np.zeros(problem.n, bool)
+    )
     states = loop.path.at(first + mesh.nodes * (last - first))
     rough = problem.guess(mesh, states, last - first, np.array([value]))
     # What the loop lacks of closing is spread evenly over it.

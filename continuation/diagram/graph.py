@@ -20,7 +20,9 @@ def build_graph(branches: Sequence[Branch], points: Sequence[SpecialPoint]) -> n
     """Build the graph; docs/reference.md lists the attributes of its nodes and edges."""
     graph = networkx.MultiGraph()
     for point in points:
-        graph.add_node(point.label, kind=point.kind, on=point.on, parameters=point.parameters, state=point.state, point=point)
+        graph.add_node(
+            point.label, kind=point.kind, on=point.on, parameters=point.parameters, state=point.state, point=point
+        )
     for branch in branches:
         for end, index in zip(branch.ends, (0, len(branch) - 1)):
             if end.point is None:

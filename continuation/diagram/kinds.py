@@ -71,4 +71,30 @@ class Stability(_Word):
 BRANCHING = (Kind.TRANSCRITICAL, Kind.PITCHFORK, Kind.BRANCH_POINT)
 
 # Stems of labels. Branches take E, C, O, and L for the locus of a special point in two parameters.
-STEMS: dict[str, str] = dict(zip(Kind, "F T P BP H PD NS HOM HET SNIC G CP BT GH ZH HH FT ZZ R".split(), strict=True))
+STEMS: dict[str, str] = dict(
+    zip(
+        Kind,
+        [
+            "F",
+            "T",
+            "P",
+            "BP",
+            "H",
+            "PD",
+            "NS",
+            "HOM",
+            "HET",
+            "SNIC",
+            "G",
+            "CP",
+            "BT",
+            "GH",
+            "ZH",
+            "HH",
+            "FT",
+            "ZZ",
+            "R",
+        ],
+        strict=True,
+    )
+)

@@ -39,4 +39,11 @@ def _reading_order(point: SpecialPoint) -> tuple[object, ...]:
     family = point._family
     model_slice = tuple(family.fixed.values())
     values = [float(f"{value:.9g}") for value in point.parameters.values()]
-    return len(family.free), point.on != On.EQUILIBRIUM, model_slice, point.order or 0, values, list(point.state.values())
+    return (
+        len(family.free),
+        point.on != On.EQUILIBRIUM,
+        model_slice,
+        point.order or 0,
+        values,
+        list(point.state.values()),
+    )

@@ -50,7 +50,9 @@ def search(system: System, values: Array, effort: int) -> tuple[Array, Array]:
         modes = np.where(random.random(len(states)) < 0.2, roots.RELAX, roots.PLAIN)
         if decades == 1.5:
             beside = np.repeat(found[:2000], 1 + effort // 200, axis=0)
-            beside[:, :-1] += 0.03 * (np.abs(beside[:, :-1]) + system.scale) * random.normal(size=(len(beside), system.n))
+            beside[:, :-1] += (
+                0.03 * (np.abs(beside[:, :-1]) + system.scale) * random.normal(size=(len(beside), system.n))
+            )
             beside[:, :-1] = np.clip(beside[:, :-1], system.lower, system.upper)
             guesses, modes = np.vstack([guesses, beside]), np.append(modes, np.full(len(beside), roots.DEFLATE))
         found, sizes = iterate(system, np.vstack([found, guesses]), np.append(np.zeros(len(found)), modes))

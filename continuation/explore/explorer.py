@@ -48,7 +48,7 @@ class Explorer:
             elif (seed := next(pending, None)) is not None:
                 parent, starts = None, (seed,)
             else:
-                return
+                return None
             for start in starts:
                 if isinstance(start, Doubt):
                     self.warn(start.what, parent and parent.point)

@@ -64,7 +64,9 @@ def same_point(a: SpecialPoint, b: SpecialPoint, box: Box, resolution: float) ->
     if a.kind != b.kind and not (a.kind in BRANCHING and b.kind in BRANCHING):
         return False
     one, other = a._family, b._family
-    if (one.on, one.free, one.fixed) != (other.on, other.free, other.fixed) or (a.on == On.ORBIT and a.order != b.order):
+    if (one.on, one.free, one.fixed) != (other.on, other.free, other.fixed) or (
+        a.on == On.ORBIT and a.order != b.order
+    ):
         return False
     mark = signature(a._record)
     units = signature_units(box, mark)

@@ -37,7 +37,9 @@ def problem_for(system: System, solution: Solution) -> Problem:
 
 def calibrated(system: System, records: Iterable[Record]) -> System:
     """Take the typical sizes of `system` from records or columns, and return it."""
-    rows = [np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record]
+    rows = [
+        np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record
+    ]
     if rows:
         system.calibrate(np.vstack(rows))
     return system
@@ -53,7 +55,9 @@ def revive(problem: Problem, point: SpecialPoint) -> Found | None:
     for sign in (1, -1):
         if (beside := probe(problem, rough, sign * direction)) is not None:
             kinds = BRANCHING if point.kind in BRANCHING else (point.kind,)
-            if (found := nearest_point(problem, beside, lambda found, kinds=kinds: found.point.kind in kinds)) is not None:  # type: ignore[misc]
+            if (
+                found := nearest_point(problem, beside, lambda found, kinds=kinds: found.point.kind in kinds)
+            ) is not None:  # type: ignore[misc]
                 return found
     return None
 
@@ -102,7 +106,9 @@ def branch_at(branch: Branch, vary: Mapping[str, entries.Interval], name: str, v
     crossings = np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist()
     family = branch._family
     if crossings:
-        system = calibrated(System(family.model, {key: vary[key] for key in family.free}, family.shown), [branch._columns])
+        system = calibrated(
+            System(family.model, {key: vary[key] for key in family.free}, family.shown), [branch._columns]
+        )
     for i in crossings:
         ends = sorted((i, i + 1), key=lambda j: (j in branch.points, abs(offsets[j])))
         problem = problem_for(system, branch[ends[0]])

@@ -63,7 +63,9 @@ def _walk(start: Start, first: Sample, watch: Watch | None, max_step: float | No
     for _ in follower:
         while seen < len(track.samples):
             before, side = side, (track.samples[seen].u[lead] - level) * heading
-            if seen > 3 and ((before < 0 <= side and _returns(start, first, track, seen)) or _comes_home(start, track, seen)):
+            if seen > 3 and (
+                (before < 0 <= side and _returns(start, first, track, seen)) or _comes_home(start, track, seen)
+            ):
                 return track
             seen += 1
         if watch is not None and track.ending is None:

@@ -75,7 +75,9 @@ def points_csv(diagram: Diagram) -> str:
     columns: dict[str, tuple[str, str]] = {}
     for group, names in groups.items():
         columns |= {f"{group}.{name}" if name in plain or name in columns else name: (group, name) for name in names}
-    rows = [{**record, **{title: record[group].get(name) for title, (group, name) in columns.items()}} for record in records]
+    rows = [
+        {**record, **{title: record[group].get(name) for title, (group, name) in columns.items()}} for record in records
+    ]
     return to_csv([*plain[:3], *columns, *plain[3:]], rows)
 
 

@@ -64,7 +64,9 @@ def begin(handle: Handle, inputs: Array, work: Array, t: float, floor: Array) ->
 
 
 @helper
-def step(handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array) -> tuple[float, float]:
+def step(
+    handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array
+) -> tuple[float, float]:
     """Step from `work[NEW]`, by at most h, keeping the error of y_i below `tolerance` (|y_i| + `floor[i]`).
 
     Return the size taken, which is zero if no step succeeds, and the size to try next.

@@ -65,7 +65,9 @@ class Path(NamedTuple):
         """Return times and states at `per_step` places in each step, and at the end."""
         shares = np.arange(per_step) / per_step
         times = (self.times[:-1, None] + np.diff(self.times)[:, None] * shares).ravel()
-        states = (np.vander(shares, self.pieces.shape[1], increasing=True) @ self.pieces).reshape(-1, self.states.shape[1])
+        states = (np.vander(shares, self.pieces.shape[1], increasing=True) @ self.pieces).reshape(
+            -1, self.states.shape[1]
+        )
         return np.append(times, self.times[-1]), np.vstack([states, self.states[-1:]])
 
 

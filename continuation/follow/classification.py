@@ -58,7 +58,11 @@ def classify(event: Event, critical: Callable[[complex], Critical], *, flow: boo
         return kind, {"coefficients": {**(frequency or {}), "multiplicity": float(multiplicity)}, "note": note}
     try:
         with np.errstate(all="ignore"):
-            exact = (1j * value.imag if flow else value / abs(value)) if frequency else complex(np.sign(value.real) * neutral)
+            exact = (
+                (1j * value.imag if flow else value / abs(value))
+                if frequency
+                else complex(np.sign(value.real) * neutral)
+            )
             named, details = _FORMULAS[kind](critical(exact))
         if np.isfinite(list(details["coefficients"].values())).all():
             return named, details | {"coefficients": {**(frequency or {}), **details["coefficients"]}}

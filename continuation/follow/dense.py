@@ -42,7 +42,9 @@ class DenseProblem(Problem):
         # A row that vanishes at the point must not be blown up.
         scaled = scaled / np.maximum(sizes, 1e-5 * sizes.max() + 1e-300)
         _, values, vectors = np.linalg.svd(np.vstack([scaled, sample.tangent * sample.weights]))
-        count = max(1, int((np.abs(sample.spectrum) <= max(100 * sample.noise, 2 * np.abs(sample.spectrum).min())).sum()))
+        count = max(
+            1, int((np.abs(sample.spectrum) <= max(100 * sample.noise, 2 * np.abs(sample.spectrum).min())).sum())
+        )
         basis = vectors[len(values) - count :]
         directions = basis if count == 1 else _special_directions(basis)
         return [np.where(np.abs(d) > 1e-8 * np.abs(d).max(), d, 0.0) / sample.weights for d in directions]

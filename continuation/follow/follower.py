@@ -73,7 +73,9 @@ def _assess(
 class Follower:
     """Walks from `start` along its tangent. Iterating takes one step at a time and yields the growing track."""
 
-    def __init__(self, problem: Problem, start: Sample, step: float | None = None, max_step: float | None = None) -> None:
+    def __init__(
+        self, problem: Problem, start: Sample, step: float | None = None, max_step: float | None = None
+    ) -> None:
         self.problem, self.origin = problem, start
         self.max_step = max_step or problem.max_step
         # The first step is short because nothing is yet known of how fast the margins move.
@@ -161,7 +163,9 @@ class Follower:
             self.track.add(beyond)
             self.step, self.reach = problem.resolution, math.inf
         else:
-            self._give_up("no step converges", "the equations may be singular or discontinuous there; bound the [domain]")
+            self._give_up(
+                "no step converges", "the equations may be singular or discontinuous there; bound the [domain]"
+            )
 
     def _give_up(self, what: str, remedy: str) -> None:
         self.track.end(Ending(f"{what} at {self.problem.where(self.track.samples[-1])}; {remedy}", complete=False))

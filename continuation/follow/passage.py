@@ -105,7 +105,9 @@ def _events(arc: Arc, reach: float) -> list[tuple[float, Event]]:
         if abs(test(root.sample)) > 1e-3 * change[crossed[0]] + 10 * root.sample.noise:
             raise UnresolvedError
         small = abs(test(root.sample)) + 1e-7 * change + root.sample.noise
-        group = tuple(i for i in crossed if abs(margins[i]) <= small[i]) if problem.margins_are_stability else (crossed[0],)
+        group = (
+            tuple(i for i in crossed if abs(margins[i]) <= small[i]) if problem.margins_are_stability else (crossed[0],)
+        )
         # Both of a complex pair must have crossed, or one of them came back within the step.
         if problem.margins_are_stability and (margins[signed] == margins[group[0]]).sum() > len(group):
             raise UnresolvedError

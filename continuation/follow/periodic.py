@@ -61,7 +61,11 @@ class PeriodicProblem(Problem):
             return None
         last.limit = min(last.limit, 0.5 * now)
         earlier = float(np.abs(samples[-2].spectrum - 1).min())
-        if gap > 5e-3 or now > 0.9 * before or not (gap < 10 * last.noise or 0.7 < gap / earlier * (before / now) ** 2 < 1.4):
+        if (
+            gap > 5e-3
+            or now > 0.9 * before
+            or not (gap < 10 * last.noise or 0.7 < gap / earlier * (before / now) ** 2 < 1.4)
+        ):
             return None
         problem, rough = self.halved(last)
         start = problem.settle(rough)

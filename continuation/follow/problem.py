@@ -198,7 +198,9 @@ class Problem(ABC):
 
     def point(self, sample: Sample, kind: str, error: float, **details: Any) -> SpecialPoint:
         """Wrap a sample as a special point."""
-        return SpecialPoint(self.family, self.record(sample) | {"tangent": sample.tangent}, kind, float(error), **details)
+        return SpecialPoint(
+            self.family, self.record(sample) | {"tangent": sample.tangent}, kind, float(error), **details
+        )
 
     def where(self, sample: Sample) -> str:
         """Say where a sample lies, for a message."""
@@ -245,7 +247,9 @@ class Problem(ABC):
         if sample is None or abs(sample.tangent[-1]) * sample.weights[-1] < 1e-6:
             # Unknowns that are exactly zero are left alone: they may lie in an invariant face.
             oblique = np.where(rough.u != 0, 1 + 0.5 * np.cos(np.arange(count) ** 2.0), 0.0)
-            sample = self.advance(rough.aimed((oblique if oblique.any() else 1.0) / rough.weights), 0.0, PRECISE) or sample
+            sample = (
+                self.advance(rough.aimed((oblique if oblique.any() else 1.0) / rough.weights), 0.0, PRECISE) or sample
+            )
         return sample
 
     def kernel(self, sample: Sample) -> list[Array]:

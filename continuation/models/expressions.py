@@ -138,7 +138,11 @@ class Scope:
         values = [part.value for part in parts]
         if node.text in ("^", "pow") and values[1].is_Number and not values[0].is_Number:
             degree *= max(1.0, abs(float(values[1])))
-        for measure, limit, what in ((size, MAX_SIZE, "size"), (depth, MAX_DEPTH, "depth"), (degree, MAX_DEGREE, "power")):
+        for measure, limit, what in (
+            (size, MAX_SIZE, "size"),
+            (depth, MAX_DEPTH, "depth"),
+            (degree, MAX_DEGREE, "power"),
+        ):
             if measure > limit:
                 raise source.error(node.column, f"written out, the expression's {what} passes the limit of {limit:,}")
         try:

@@ -30,10 +30,12 @@ class Impulse:
 
 def read_impulse(rule: object, place: str, states: Iterable[str]) -> Impulse:
     """Check one entry of `impulses`."""
-    given = entries.keywords(rule.to_dict() if isinstance(rule, Impulse) else rule, place, [f.name for f in fields(Impulse)])
+    given = entries.keywords(
+        rule.to_dict() if isinstance(rule, Impulse) else rule, place, [f.name for f in fields(Impulse)]
+    )
     jump = entries.table(given.get("jump"), f"{place} jump", entries.expression, states, "state")
     if not jump:
-        raise InputError(f'{place}: \'jump\' is missing; write, for instance, jump = {{ x = "x/2" }}')
+        raise InputError(f"{place}: 'jump' is missing; write, for instance, jump = {{ x = \"x/2\" }}")
     if ("when" in given) == ("every" in given):
         raise InputError(f'{place}: give either when = "x = level" or every = "period"')
     stray, owner = ("offset", "every") if "when" in given else ("direction", "when")

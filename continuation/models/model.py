@@ -49,7 +49,7 @@ class Model:
         self.kind = entries.option(kind, "kind", ("ode", "map"))
         self.equations = MappingProxyType(entries.table(equations, "[equations]", entries.expression))
         if not 0 < len(self.equations) <= MAX_STATES:
-            raise InputError(f"[equations]: a model needs from 1 to {MAX_STATES:,} equations, each as state = \"rate\"")
+            raise InputError(f'[equations]: a model needs from 1 to {MAX_STATES:,} equations, each as state = "rate"')
         self.states = tuple(self.equations)
         self.parameters = MappingProxyType(entries.table(parameters, "[parameters]", entries.number))
         self.definitions = MappingProxyType(
@@ -66,7 +66,9 @@ class Model:
             raise InputError('kind = "map": a map has neither impulses nor a forcing_period')
         self.meanings = MappingProxyType(entries.table(meanings, "[meanings]", entries.text, self._declared()))
         self._set_numbers(domain=domain, start=start, vary=vary, max_order=max_order)
-        self._equations = Equations(self.equations, self.parameters, self.definitions, self.impulses, self.forcing_period)
+        self._equations = Equations(
+            self.equations, self.parameters, self.definitions, self.impulses, self.forcing_period
+        )
         self.presets = MappingProxyType(
             {key: self._read_preset(key, value) for key, value in entries.mapping(presets, "[presets]").items()}
         )
@@ -76,7 +78,9 @@ class Model:
         names = [*self.states, *self.parameters, *defined]
         for name, times in Counter(names).items():
             if times > 1:
-                raise InputError(f"'{name}' is declared more than once among [equations], [parameters] and [definitions]")
+                raise InputError(
+                    f"'{name}' is declared more than once among [equations], [parameters] and [definitions]"
+                )
         return names
 
     def _set_numbers(self, domain: object, start: object, vary: object, max_order: object) -> None:

@@ -59,7 +59,12 @@ def _on_main_slice(diagram: Diagram, branch: Branch) -> bool:
 
 
 def annotate(
-    figure: Figure, axes: list[Axes], diagram: Diagram, entries: list, labels: list[list[tuple[str, float, float]]], own: bool
+    figure: Figure,
+    axes: list[Axes],
+    diagram: Diagram,
+    entries: list,
+    labels: list[list[tuple[str, float, float]]],
+    own: bool,
 ) -> None:
     """Add the title, the legend and the points' labels. On the user's own Axes there is no title."""
     if own:
@@ -159,6 +164,9 @@ def _view(ax: Axes, branches: Sequence[Branch], x: str, y: str) -> tuple[float, 
             travelled = np.concatenate([[0], np.cumsum(np.abs(np.diff(across[:, 0])))])
             margin = 0.02 * np.ptp(ax.get_xlim())
             first, last = (margin * ("without bound" in end.reason) for end in branch.ends)
-            kept += [up[(travelled >= first) & (travelled <= travelled[-1] - last)].ravel(), up[list(branch.points)].ravel()]
+            kept += [
+                up[(travelled >= first) & (travelled <= travelled[-1] - last)].ravel(),
+                up[list(branch.points)].ravel(),
+            ]
     values = np.concatenate(kept) if kept else np.zeros(0)
     return _padded(values.min(), values.max(), 0.06) if len(values) and np.ptp(values) else None

@@ -23,7 +23,13 @@ LINES: dict[str, dict[str, Any]] = {
     Stability.UNSTABLE: {"linestyle": (0, (4, 2.2)), "linewidth": 1.1},
     Stability.UNDETERMINED: {"linestyle": (0, (1, 1.6)), "linewidth": 1.3},
 }
-_SHAPES = dict(zip(Kind, "o s ^ X D v p * * h P ^ s * X P v h p".split(), strict=True))
+_SHAPES = dict(
+    zip(
+        Kind,
+        ["o", "s", "^", "X", "D", "v", "p", "*", "*", "h", "P", "^", "s", "*", "X", "P", "v", "h", "p"],
+        strict=True,
+    )
+)
 FORMATS = ("png", "svg", "pdf")
 
 
@@ -33,7 +39,14 @@ def marker(kind: str) -> dict[str, Any]:
     shape = _SHAPES.get(kind, "o")  # type: ignore[call-overload]
     face = "black" if filled else "white"
     size = 8.5 if shape == "*" else 5.5
-    return {"marker": shape, "markersize": size, "color": "black", "markerfacecolor": face, "linestyle": "none", "zorder": 5}
+    return {
+        "marker": shape,
+        "markersize": size,
+        "color": "black",
+        "markerfacecolor": face,
+        "linestyle": "none",
+        "zorder": 5,
+    }
 
 
 def literal(text: str, width: int = 110) -> str:
@@ -41,7 +54,9 @@ def literal(text: str, width: int = 110) -> str:
     return printable(text if len(text) <= width else text[: width - 3] + "...").replace("$", r"\$")
 
 
-def canvas(ax: Axes | None, path: PathLike | None, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
+def canvas(
+    ax: Axes | None, path: PathLike | None, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, list[Axes]]:
     """Return the figure and axes to draw on. A figure that is only saved is never handed to pyplot."""
     if path is not None:
         image_format(path)

@@ -66,9 +66,12 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
     points = root.create_group("points", track_order=True)
     for point in diagram.points():
         group = _write_entries(points, point.label, point._family, point._record)
-        group.attrs.update(kind=str(point.kind), error=point.error, criticality=str(point.criticality or ""), note=point.note)
         group.attrs.update(
-            coefficient_names=_texts(point.coefficients), coefficients=np.array(list(point.coefficients.values()), float)
+            kind=str(point.kind), error=point.error, criticality=str(point.criticality or ""), note=point.note
+        )
+        group.attrs.update(
+            coefficient_names=_texts(point.coefficients),
+            coefficients=np.array(list(point.coefficients.values()), float),
         )
     branches, edges = root.create_group("branches", track_order=True), []
     for branch in diagram.branches:
@@ -83,7 +86,14 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
             for s in branch.segments
         ]
     text = h5py.string_dtype()
-    columns = [("source", text), ("target", text), ("branch", text), ("first", "i8"), ("last", "i8"), ("stability", text)]
+    columns = [
+        ("source", text),
+        ("target", text),
+        ("branch", text),
+        ("first", "i8"),
+        ("last", "i8"),
+        ("stability", text),
+    ]
     root["edges"] = np.array(edges, dtype=columns)
 
 
@@ -133,7 +143,9 @@ def _read_entries(group: h5py.Group, model: Model) -> tuple[Family, dict[str, An
     if any(model.parameters[name] != value for name, value in fixed.items()):
         model = model.replace(parameters=fixed)
     on, condition = (_WORDS.get(attrs[key], attrs[key]) for key in ("on", "condition"))
-    family = Family(on, model, tuple(attrs["parameter_names"]), tuple(model.vary), int(attrs["order"]) or None, condition or None)
+    family = Family(
+        on, model, tuple(attrs["parameter_names"]), tuple(model.vary), int(attrs["order"]) or None, condition or None
+    )
     entries = {
         name: np.split(item["values"][()], item["offsets"][1:-1]) if isinstance(item, h5py.Group) else item[()]
         for name, item in group.items()

@@ -18,7 +18,9 @@ def register(commands: Any) -> None:
     parser.add_argument("--vary", action="append", default=[], metavar="NAME=LO:HI", help="the parameter and its range")
     parser.add_argument("--no-cycles", dest="cycles", action="store_false", help="follow equilibria only")
     parser.add_argument("--max-order", type=int, metavar="K", help="the longest orbit to follow (default 16)")
-    parser.add_argument("--max-step", type=float, metavar="S", help="the longest step, for denser output (default 0.03)")
+    parser.add_argument(
+        "--max-step", type=float, metavar="S", help="the longest step, for denser output (default 0.03)"
+    )
     parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
     parser = command(commands, "show", _show, "print the table of a stored diagram")

@@ -33,6 +33,8 @@ def _equilibria(options: argparse.Namespace) -> int:
     for found in fl.equilibria(model):
         spectrum = found._record["spectrum"][:8]
         values = [f"{v.real:.7g}" + (f" ± {v.imag:.7g}i" if v.imag else "") for v in spectrum if v.imag >= 0]
-        rows.append([*(f"{value + 0.0:.10g}" for value in list(found.state.values())[:8]), found.type, ", ".join(values)])
+        rows.append(
+            [*(f"{value + 0.0:.10g}" for value in list(found.state.values())[:8]), found.type, ", ".join(values)]
+        )
     print("\n".join(table([*model.states[:8], "Type", "Eigenvalues"], rows)) if rows else "No equilibrium was found.")
     return COMPLETE

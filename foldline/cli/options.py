@@ -14,7 +14,9 @@ from foldline._files import read_model
 COMPLETE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
 
 
-def command(commands: Any, name: str, run: Callable[[argparse.Namespace], int], summary: str) -> argparse.ArgumentParser:
+def command(
+    commands: Any, name: str, run: Callable[[argparse.Namespace], int], summary: str
+) -> argparse.ArgumentParser:
     """Add a command. Abbreviated flags are refused, so that a later flag cannot break a script."""
     parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.set_defaults(run=run)
@@ -25,13 +27,17 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `chosen_model` reads."""
     parser.add_argument("model", metavar="MODEL", help="a model file, or a name from `foldline catalog`")
     parser.add_argument("--preset", metavar="NAME", help="start from one of the model's presets")
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated"
+    )
 
 
 def chosen_model(options: argparse.Namespace) -> Model:
     """Read the model, and apply `--preset` and `--set`."""
     model = read_model(options.model, preset=options.preset)
-    values = entries.table(pairs(options.set, "--set", "NAME=VALUE"), "--set", entries.number, model.parameters, "parameter")
+    values = entries.table(
+        pairs(options.set, "--set", "NAME=VALUE"), "--set", entries.number, model.parameters, "parameter"
+    )
     return model.replace(parameters=values)
 
 
