@@ -13,7 +13,7 @@ from continuation.arrays import Array
 from continuation.compiled.calls import Handle, evaluate
 from continuation.compiled.dense import eliminate, solve_augmented, triangularise
 from continuation.compiled.jit import helper, kernel
-from continuation.cycles.mesh import AT_GAUSS, DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, SLOPE_AT_GAUSS
+from continuation.cycles.mesh import DEGREE, PLACE, SLOPE, VALUE, WEIGHT
 
 
 @helper
@@ -46,19 +46,19 @@ def _column(node: int, n: int) -> int:
 
 
 @helper
-def _gauss_rows(
-    local: Array, g: int, values: Array, slope: Array, scale: Array, width: float, period: float, time: float
+def _point_rows(
+    local: Array, g: int, rule: Array, values: Array, slope: Array, scale: Array, width: float, period: float, time: float
 ) -> None:
-    """Write the equations of Gauss point g into an interval's matrix, and its share of the phase condition."""
+    """Write the equations of collocation point g into an interval's matrix, and its share of the phase condition."""
     n, free = slope.size, scale.size - slope.size - 1
     stride, tail = values.size // n - 1, (DEGREE + 1) * n
     for r in range(n):
         row, factor, jacobian = local[g * n + r], width * period / scale[r], values[n + r * stride :]
         for node in range(DEGREE + 1):
-            first, share = _column(node, n), factor * AT_GAUSS[g, node]
+            first, share = _column(node, n), factor * rule[VALUE + node]
             for c in range(n):
                 row[first + c] = -share * jacobian[c] * scale[c]
-            row[first + r] += SLOPE_AT_GAUSS[g, node]
+            row[first + r] += rule[SLOPE + node]
         clock = time * jacobian[n] if stride > n + free else 0.0
         row[tail] = -factor * (values[r] + clock) * scale[n] / period
         for c in range(free):
@@ -66,13 +66,13 @@ def _gauss_rows(
         row[tail + 1 + free] = factor * values[r] - slope[r] / scale[r]
         if stride == n + free:
             for node in range(DEGREE + 1):
-                local[DEGREE * n, _column(node, n) + r] += GAUSS_WEIGHTS[g] * AT_GAUSS[g, node] * slope[r] / scale[r]
+                local[DEGREE * n, _column(node, n) + r] += rule[WEIGHT] * rule[VALUE + node] * slope[r] / scale[r]
 
 
 @kernel
 def condense(
     handle: Handle, inputs: Array, u: Array, edges: Array, logarithmic: Array, scale: Array, rows: Array,
-    blocks: Array, links: Array, border: Array, stiffness: Array,
+    scheme: Array, blocks: Array, links: Array, border: Array, stiffness: Array,
 ) -> tuple[float, float]:  # fmt: skip
     """Reduce the Newton system to `links` and `border` for `solve_cyclic`, keeping each interval's matrix in `blocks`.
 
@@ -95,15 +95,15 @@ def condense(
                 base, inputs[j], slope[j] = u[DEGREE * n * i + j], 0.0, 0.0
                 for node in range(1, DEGREE + 1):
                     step = u[((DEGREE * i + node) * n if node < DEGREE or i + 1 < count else 0) + j] - base
-                    inputs[j] += AT_GAUSS[point, node] * step
-                    slope[j] += SLOPE_AT_GAUSS[point, node] * step
+                    inputs[j] += scheme[point, VALUE + node] * step
+                    slope[j] += scheme[point, SLOPE + node] * step
                 inputs[j] += base
-            inputs[n] = time = (edges[i] + width * GAUSS_POINTS[point]) * period
+            inputs[n] = time = (edges[i] + width * scheme[point, PLACE]) * period
             if not _rates(handle, inputs, values, logarithmic):
                 return 0.0, 0.0
-            _gauss_rows(local, point, values, slope, scale, width, period, time)
+            _point_rows(local, point, scheme[point], values, slope, scale, width, period, time)
             for r in range(n):
-                trace += GAUSS_WEIGHTS[point] * width * period * values[n + r * stride + r]
+                trace += scheme[point, WEIGHT] * width * period * values[n + r * stride + r]
                 bound = 0.0
                 for c in range(n if point == 1 else 0):
                     bound += math.sqrt(abs(values[n + r * stride + c] * values[n + c * stride + r]))

@@ -55,6 +55,16 @@ def collapse(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
     return Ending("shrinks to a Hopf point", at_hopf(problem, found), found)
 
 
+def neutral_family(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
+    """End a family that grows at one parameter value, as round a linear centre, once it dwarfs the rest."""
+    last = samples[-1]
+    if abs(last.u[-1] - samples[-2].u[-1]) * last.weights[-1] > 1e-11 or (np.abs(last.margins) > last.noise).all():
+        return None
+    if not (last.data.summary[SPREAD] > 10 * problem.system.largest).any():
+        return None
+    return Ending(f"neutral cycles grow without bound at {problem.where(last)}")
+
+
 def at_hopf(problem: "Cycles", found: Found) -> Sample:
     """Return a Hopf point as a cycle of no amplitude."""
     mesh = Mesh(np.linspace(0, 1, (problem.intervals or 16) + 1), np.zeros(problem.n, bool))

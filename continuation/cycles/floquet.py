@@ -14,7 +14,7 @@ from continuation.arrays import Array
 from continuation.compiled.products import product_eigenvalues
 from continuation.cycles.collocation import transfer_matrices
 from continuation.cycles.linearisation import Collocation, Condensed
-from continuation.cycles.mesh import Mesh
+from continuation.cycles.mesh import DEGREE, GAUSS, RADAU, Mesh
 
 _MOST_PIECES = 30_000
 _FLOOR = 1e-11
@@ -30,12 +30,15 @@ def multipliers(
         # Liouville's formula gives a single multiplier outright.
         error = min(doubt + abs(missing), 1e-8 * (1 + float(part.stiffness.sum()))) + _FLOOR
         return np.array([part.trace]), np.ones(1, complex), error, error
-    if not abs(missing) < (1e-9 if exacting else 0.02) + doubt:
-        pieces = np.ceil(part.stiffness / max(0.5 if exacting else 2.5, part.stiffness.sum() / _MOST_PIECES))
-        fine, g = mesh.split(np.maximum(pieces, 1).astype(int)), equations.globals
+    if abs(missing) > (1e-9 if exacting else 0.02):
+        pieces, scheme, resolved = _pieces(equations, u, mesh, part.stiffness, exacting)
+        fine, g = mesh.split(pieces), equations.globals
         fine_u = np.concatenate([mesh.interpolate(u[:-g].reshape(-1, equations.n), fine.nodes).ravel(), u[-g:]])
-        if (fine_part := equations.condensed(fine_u, fine)) is not None:
+        if (fine_part := equations.condensed(fine_u, fine, scheme=scheme)) is not None:
             logs, phases, doubt, missing = _estimate(equations, fine_u, fine, fine_part)
+        # Decay that is not resolved is underrated, so a verdict of "stable" still stands.
+        if fine_part is None or resolved == "nothing" or (resolved == "growth" and logs[0] > -1):
+            doubt = math.inf
     accuracy = doubt + abs(missing) + _FLOOR
     if missing < 0 and phases[-1].imag == 0 and (len(logs) == 1 or logs[-1] < logs[-2] - 1):
         logs[-1] += missing
@@ -46,6 +49,30 @@ def multipliers(
     if not noise < 0.05:
         noise = 0.05 if (np.abs(logs) > 3 * doubt).all() else math.inf
     return logs, phases, noise, accuracy
+
+
+def _pieces(equations: Collocation, u: Array, mesh: Mesh, stiffness: Array, exacting: bool) -> tuple[Array, Array, str]:
+    """Return how many pieces to cut each interval into, the scheme for them, and what they resolve."""
+    longest = 0.5 if exacting else 2.0
+    pieces = np.maximum(1, np.ceil(stiffness / longest))
+    if pieces.sum() <= (_MOST_PIECES if exacting else 8 * len(pieces)):
+        return pieces.astype(int), GAUSS, "all"
+    # Radau's scheme damps the decays that are too fast to resolve. The modes that could ever grow, and one more for
+    # the direction of the flow, must still be resolved.
+    system, n, g = equations.system, equations.n, equations.globals
+    states = mesh.to_states(u[:-g].reshape(-1, n)[DEGREE // 2 :: DEGREE])
+    values = system.linear(system.place(states, u[1 - g :], u[-g] * mesh.nodes[DEGREE // 2 :: DEGREE]))
+    jacobians = np.nan_to_num(values[:, n:].reshape(len(states), n, -1)[:, :, :n])
+    for j in np.flatnonzero(mesh.logarithmic):
+        jacobians[:, j, j] -= values[:, j] / states[:, j]
+    rates = np.linalg.eigvals(jacobians) * (u[-g] * mesh.widths[:, None])
+    growth = np.where(rates.real > 0, np.abs(rates), 0.0).max(axis=1)
+    slow = np.sort(np.abs(rates))[:, min(max(1, int((rates.real > 1).sum(axis=1).max())), n - 1)]
+    for rate, resolved in ((np.maximum(growth, slow), "slow modes"), (growth, "growth")):
+        pieces = np.ceil(1.5 * rate / longest + 1e-9)
+        if pieces.sum() <= max(_MOST_PIECES // (1 if exacting else 10), 8 * len(pieces)):
+            return pieces.astype(int), RADAU, resolved
+    return np.ones(len(stiffness), int), RADAU, "nothing"
 
 
 def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> tuple[Array, Array, float, float]:

@@ -8,7 +8,7 @@ from continuation.arrays import Array
 from continuation.compiled.cyclic import solve_cyclic
 from continuation.compiled.system import System
 from continuation.cycles.collocation import condense, expand
-from continuation.cycles.mesh import DEGREE, Mesh
+from continuation.cycles.mesh import DEGREE, GAUSS, Mesh
 from continuation.follow.box import Box
 from continuation.follow.problem import Linear
 
@@ -37,7 +37,7 @@ class Collocation:
         self._scale = np.concatenate([system.scale, [1.0], box.table[4, self.n :]])
         self._faces = np.flatnonzero(system.faces).tolist()
 
-    def condensed(self, u: Array, mesh: Mesh, rows: Array | None = None, gaps: Array | None = None) -> Condensed | None:
+    def condensed(self, u: Array, mesh: Mesh, rows: Array | None = None, gaps: Array | None = None, scheme: Array = GAUSS) -> Condensed | None:
         """Condense the system at `u`, bordered by the phase or forcing condition and by `rows`."""
         n, g, count = self.n, self.globals, len(mesh.widths)
         inputs, scale = self.system.inputs.copy(), self._scale.copy()
@@ -57,7 +57,7 @@ class Collocation:
         blocks = np.zeros((count, DEGREE * n + g, (DEGREE + 1) * n + 2 * g))
         links, stiffness = np.empty((count, n, 2 * n + 2 * g)), np.empty(count)
         sign, trace = condense(
-            self.handle, inputs, u, mesh.edges, mesh.logarithmic, scale, bordering, blocks, links, border, stiffness
+            self.handle, inputs, u, mesh.edges, mesh.logarithmic, scale, bordering, scheme, blocks, links, border, stiffness
         )
         return Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace) if sign else None
 

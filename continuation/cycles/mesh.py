@@ -16,17 +16,29 @@ from continuation.arrays import Array
 from continuation.compiled.jit import helper, kernel
 
 DEGREE = 4
-_roots, _weights = np.polynomial.legendre.leggauss(DEGREE)
-GAUSS_POINTS, GAUSS_WEIGHTS = (_roots + 1) / 2, _weights / 2
 TO_POWERS = np.linalg.inv(np.vander(np.linspace(0, 1, DEGREE + 1), increasing=True))
-# From the values at the nodes to the values, and to the derivatives, at the Gauss points.
-AT_GAUSS = np.vander(GAUSS_POINTS, DEGREE + 1, increasing=True) @ TO_POWERS
-SLOPE_AT_GAUSS = (np.vander(GAUSS_POINTS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)) @ TO_POWERS[1:]
+# Columns of a scheme, which has one row for each collocation point: its place and its weight in the quadrature, then
+# the maps from the values at the nodes to the value and to the derivative there.
+PLACE, WEIGHT, VALUE, SLOPE = 0, 1, 2, DEGREE + 3
+
+
+def _scheme(legendre: list[float]) -> Array:
+    """Return the scheme that collocates at the roots of a sum of Legendre polynomials."""
+    places = (np.polynomial.legendre.legroots(legendre).real + 1) / 2
+    powers, orders = np.vander(places, DEGREE + 1, increasing=True), np.arange(1, DEGREE + 1)
+    weights = np.linalg.solve(powers[:, :-1].T, 1 / orders)
+    return np.column_stack([places, weights, powers @ TO_POWERS, (powers[:, :-1] * orders) @ TO_POWERS[1:]])
+
+
+GAUSS = _scheme([0, 0, 0, 0, 1])
+RADAU = _scheme([0, 0, 0, -1, 1])
 
 # The target for h k, where k^5 = |x^(5)|/amplitude. The error is then about 3e-5 (h k)^5 of the amplitude between
 # the mesh points, and of eighth order at them.
 FINENESS = 0.45
 FEWEST_INTERVALS = 16
+# An interval is at most this much longer than its neighbour, as a share.
+_GRADING = 0.25
 
 # Rows of the summary that `survey` writes.
 LEAST, GREATEST, MEAN, SPREAD, UNIT = range(5)
@@ -113,9 +125,10 @@ def _summarise(
             peak = middle - 0.5 * slope * slope / bend if abs(slope) < abs(bend) else middle
             least, greatest = min(least, min(peak, left)), max(greatest, max(peak, left))
         for g in range(DEGREE):
-            x = AT_GAUSS[g, 0] * a + AT_GAUSS[g, 1] * b + AT_GAUSS[g, 2] * c + AT_GAUSS[g, 3] * d + AT_GAUSS[g, 4] * e
+            w = GAUSS[g]
+            x = w[VALUE + 0] * a + w[VALUE + 1] * b + w[VALUE + 2] * c + w[VALUE + 3] * d + w[VALUE + 4] * e
             x = (math.exp(x) if logarithmic else x) - reference
-            total, squares = total + GAUSS_WEIGHTS[g] * widths[i] * x, squares + GAUSS_WEIGHTS[g] * widths[i] * x * x
+            total, squares = total + w[WEIGHT] * widths[i] * x, squares + w[WEIGHT] * widths[i] * x * x
     summary[LEAST, j], summary[GREATEST, j] = least, greatest
     summary[MEAN, j], summary[SPREAD, j] = reference + total, math.sqrt(max(0.0, squares - total * total))
     return max(abs(least), abs(greatest))
@@ -157,7 +170,15 @@ def survey(
     return roughness
 
 
-def smoothed(density: Array, widths: Array) -> Array:
-    """Raise the dips of `density` so that neighbouring intervals differ little in length."""
-    ring = np.concatenate([density[-1:], density, density[:1]])
-    return np.asarray(np.maximum(density, 0.6 * np.maximum(ring[:-2], ring[2:])) + 0.05 * (density @ widths))
+def graded(density: Array, mesh: Mesh) -> Array:
+    """Raise the dips of `density` so that the intervals lengthen only gradually, away from where they are short.
+
+    A sharp front may then move a little without leaving the fine part of the mesh.
+    """
+    count = len(density)
+    centres = (mesh.edges[:-1] + mesh.edges[1:]) * (0.5 * _GRADING / FINENESS)
+    place = np.concatenate([centres, centres + _GRADING / FINENESS])
+    length = 1 / np.concatenate([density, density])
+    ahead = np.minimum.accumulate(length - place) + place
+    behind = np.minimum.accumulate((length + place)[::-1])[::-1] - place
+    return np.asarray(1 / np.minimum(ahead[count:], behind[:count]))

@@ -21,11 +21,11 @@ from continuation.cycles.mesh import (
     SPREAD,
     UNIT,
     Mesh,
-    smoothed,
+    graded,
     survey,
 )
 from continuation.cycles.return_map import return_map
-from continuation.diagram.kinds import On
+from continuation.diagram.kinds import Criticality, Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.follow.classification import Critical, classify, displaced
 from continuation.follow.location import UnresolvedError
@@ -38,6 +38,7 @@ MAX_INTERVALS = 20_000
 _STALE = 1.4
 # A positive state is held as its logarithm when its least value is below this share of its greatest.
 _DEEP_DIP = 1e-2
+_VERTICAL = 1e-13
 
 
 class Shape(NamedTuple):
@@ -57,6 +58,7 @@ class Cycles(PeriodicProblem):
     resolution = 3e-4
     sameness = 2e-6
     tolerance = 1e-5
+    has_corners = False
 
     def __init__(self, system: System, order: int = 1, intervals: int | None = None) -> None:
         super().__init__(system, On.CYCLE, order)
@@ -110,6 +112,17 @@ class Cycles(PeriodicProblem):
         # A step after which the mesh no longer fits counts as one that turned too far.
         sample.turn = 2.5 * self.target_turn * max(0.0, roughness / frame.roughness - _STALE)
         return sample
+
+    def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
+        new = super().advance(origin, step, tolerance)
+        if new is not None and abs(step) > 1e-4 and abs(new.u[-1] - origin.u[-1]) * new.weights[-1] < _VERTICAL:
+            # Where the parameter stands still, its rounding decides a multiplier near one; a turn there is no fold.
+            new.noise = max(new.noise, 1e-3)
+        return new
+
+    def may_branch(self, origin: Sample, new: Sample) -> bool:
+        """Along a canard the discrete system can be singular where the true one is not; the multipliers decide."""
+        return origin.parity != new.parity or min(np.abs(s.spectrum - 1).min() for s in (origin, new)) < 0.5
 
     def record(self, sample: Sample) -> dict[str, Any]:
         mesh, summary, period = sample.frame, sample.data.summary, self.period(sample)
@@ -173,22 +186,24 @@ class Cycles(PeriodicProblem):
             )
             if right_size and roughness < _STALE * target and (logarithmic == mesh.logarithmic).all():
                 break
-            density = smoothed(density, mesh.widths)
-            wanted = self.intervals or min(
-                max(FEWEST_INTERVALS, math.ceil(density @ mesh.widths / FINENESS)), 3 * count
-            )
-            new = self.moved(sample, Mesh(mesh.equidistributed(density, wanted), logarithmic))
-            if new is None:
-                break
-            sample = new
-            sample.frame = replace(new.frame, roughness=max(target, new.data.roughness))
+            density = graded(density, mesh)
+            wanted = np.clip(math.ceil(density @ mesh.widths / FINENESS), max(FEWEST_INTERVALS, count // 2), 3 * count)
+            for size in [self.intervals] if self.intervals else [wanted, 2 * wanted]:
+                new = self.moved(sample, Mesh(mesh.equidistributed(density, size), logarithmic))
+                if new is not None and (self.intervals or new.data.roughness < max(roughness, _STALE * target)):
+                    new.frame = replace(new.frame, roughness=max(target, new.data.roughness))
+                    sample = new
+                    break
+            else:
+                # The old mesh stays, and the next step is judged against its present state.
+                return replace(sample, frame=replace(mesh, roughness=max(mesh.roughness, roughness / _STALE)))
         return sample
 
     def tidy(self, sample: Sample) -> Sample:
         return self.adapted(sample)
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
-        if ending := ends.collapse(self, samples) or self.arrival(samples) or ends.long_period(self, samples):
+        if ending := ends.collapse(self, samples) or ends.neutral_family(self, samples) or self.arrival(samples) or ends.long_period(self, samples):
             return ending
         last = samples[-1]
         if len(last.frame.widths) > MAX_INTERVALS:
@@ -205,10 +220,10 @@ class Cycles(PeriodicProblem):
         )
         return exact if exact is not None and exact.length(exact.u - fine.u) < 1e-3 else sample  # type: ignore[union-attr]
 
-    def identify(self, event: Event) -> SpecialPoint:
+    def identify(self, event: Event) -> SpecialPoint | None:
         """Locate the point again on finer meshes; the last change, shrunk by the method's order, is its error."""
         unit = 1 / event.sample.weights[-1]
-        error = event.error + 1e-6 * unit
+        error, vertical = event.error + 1e-6 * unit, abs(event.origin.tangent[-1]) < 1e-9 * unit
         for _ in range(3):
             try:
                 origin = self.moved(event.origin, replace(event.origin.frame.split(2), exacting=True))
@@ -218,8 +233,10 @@ class Cycles(PeriodicProblem):
             if finer is event:
                 break
             # Halving the intervals divides the error by 256; a tenth of that is allowed for.
-            error, event = finer.error + abs(finer.sample.u[-1] - event.sample.u[-1]) / 25, finer
-            if error - finer.error < 1e-9 * unit:
+            moved = abs(finer.sample.u[-1] - event.sample.u[-1]) / 25
+            slid = abs(finer.sample.u[-self.free - 1] / event.sample.u[-self.free - 1] - 1) / 25
+            error, event = finer.error + moved, finer._replace(uncertainty=finer.uncertainty + moved / unit + slid)
+            if moved < 1e-9 * unit:
                 break
 
         def critical(value: complex) -> Critical:
@@ -227,6 +244,8 @@ class Cycles(PeriodicProblem):
             return Critical(*(self._return_map(u, event.sample) for u in (here, nearby)), value)  # type: ignore[call-arg]
 
         kind, details = classify(event, critical, flow=False)
+        if vertical and kind == Kind.FOLD and details.get("criticality") == Criticality.DEGENERATE:
+            return None  # Neither the parameter nor the normal form shows a turn.
         return self.point(event.sample, kind, error, **details)
 
     def _return_map(self, u: Array, like: Sample) -> Any:

@@ -30,11 +30,14 @@ class Loop(NamedTuple):
     casual: bool = False
 
 
-def attractor_loops(system: System, inputs: Array, way: float, max_order: int) -> list[Loop]:
-    """Return guesses for cycles from one trajectory, shortest first; none if it rests, escapes or leaves the domain."""
+def attractor_loops(system: System, inputs: Array, *, way: float, max_order: int, patient: bool = True) -> list[Loop]:
+    """Return guesses for cycles from one trajectory, shortest first; none if it rests, escapes or leaves the domain.
+
+    Only a `patient` search turns to the stiff method, which is slow.
+    """
     n, floor = system.n, absolute_floor(system)
     loops: list[Loop] = []
-    for burst in (*_BURSTS, None):
+    for burst in (*_BURSTS, None) if patient else _BURSTS:
         if burst is None:
             flight = implicit(system.field, inputs, way * _FOREVER, _TOLERANCE, floor, _STIFF_STEPS)
         else:
@@ -51,7 +54,7 @@ def attractor_loops(system: System, inputs: Array, way: float, max_order: int) -
             if burst is None or _rests(system, inputs):
                 return []
             continue
-        loops = _returns(system, flight.path, extent + 1e-6 * system.scale, max_order) if burst != _BURSTS[0] else []
+        loops = _returns(system, flight.path, np.maximum(extent, 0.03 * (extent / system.scale).max() * system.scale), max_order) if burst != _BURSTS[0] else []
         if (loops and loops[-1].settled) or (burst == _BURSTS[-1] and not flight.stiff):
             break
         inputs[n] = 0.0
@@ -94,12 +97,10 @@ def _returns(system: System, path: Path, extent: Array, max_order: int) -> list[
 
     def repeats(k: int, tolerance: float) -> bool:
         """Tell whether the loop back to passage k is of full size, and closes as well the two times before."""
+        if 3 * k + 2 >= len(distances) or abs(lengths[3 * k + 2] / lengths[k] - 3) > 30 * tolerance:
+            return False
         size = np.ptp(offsets[np.abs(times[-1] - times) <= lengths[k]], axis=0).max()
-        return bool(
-            size > 0.5
-            and 3 * k + 2 < len(distances)
-            and (distances[k :: k + 1][:3] < tolerance * np.arange(1, 4)).all()
-        )
+        return bool(size > 0.5 and (distances[k :: k + 1][:3] < tolerance * np.arange(1, 4)).all())
 
     closed = next((k for k in np.flatnonzero(distances < _CLOSED).tolist() if repeats(k, _CLOSED)), None)
     if closed is None:
@@ -113,7 +114,7 @@ def _returns(system: System, path: Path, extent: Array, max_order: int) -> list[
     return [loop(k, 2**i, settled and k == chain[-1]) for i, k in enumerate(chain) if 2**i <= max_order]
 
 
-def forced_loops(system: System, inputs: Array, max_order: int) -> list[Loop]:
+def forced_loops(system: System, inputs: Array, *, max_order: int) -> list[Loop]:
     """Return guesses for cycles of a forced flow: one period, and as many as the attractor needs to repeat."""
     n, floor = system.n, absolute_floor(system)
     period = float(system.equations.compiled([system.equations.forcing_period]).linear()(inputs)[0])

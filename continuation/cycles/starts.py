@@ -1,6 +1,7 @@
 """Where families of cycles begin: at Hopf points, and at attractors found by simulation."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import On
 from continuation.equilibria.search import slices
 from continuation.explore.start import Doubt, Start
-from continuation.follow.problem import Found
+from continuation.follow.problem import Found, Sample
 from continuation.follow.switching import probe
 
 _SLICES = 5
@@ -42,27 +43,33 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
     """Yield the cycles that trajectories settle on across the range, and the shorter ones that they doubled from."""
     random = np.random.default_rng(3)
     for value in slices(*system.ranges[0], _SLICES).tolist():
-        for state, way in _initial_states(system, branches, value, random):
+        for attempt, (state, way) in enumerate(_initial_states(system, branches, value, random)):
             inputs = system.place(state, np.array([value]))
-            loops = (
-                attractor_loops(system, inputs, way, max_order)
-                if system.is_autonomous
-                else forced_loops(system, inputs, max_order)
-            )
-            for loop in loops:
+            find = partial(attractor_loops, way=way, patient=attempt == 0) if system.is_autonomous else forced_loops
+            for loop in find(system, inputs, max_order=max_order):
                 if _is_familiar(branches, loop, value):
                     continue
-                start = _converged(Cycles(system, loop.order), loop, value)
-                if start is not None and (np.abs(start.centre.spectrum - 1) < 1e-7).any():
+                problem = Cycles(system, loop.order)
+                sample = _converged(problem, loop, value)
+                if loop.settled and system.is_autonomous and _is_neutral(system, loop, inputs, way):
                     yield Doubt("the cycles are not isolated, as in a conservative system, so they were not followed")
                     return
-                if start is not None:
-                    yield start
-                elif loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
-                    period = np.ptp(loop.times)
-                    yield Doubt(
-                        f"a cycle of period {period:.4g} attracts at {next(iter(system.vary))} = {value:.8g}, but did not converge"
-                    )
+                if sample is None and loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
+                    yield Doubt(f"a cycle attracts at {next(iter(system.vary))} = {value:.8g}, but it did not converge")
+                elif sample is not None and problem.mismatch(sample) > 1e-6 and abs(sample.margins).min() > 1e-7:
+                    yield Start.through(problem, sample)
+
+
+def _is_neutral(system: System, loop: Loop, inputs: Array, way: float) -> bool:
+    """Tell whether a trajectory that starts a little inside a loop stays there, on a loop of its own."""
+    states = loop.path.at(np.linspace(*loop.times, 200))
+    inputs[: system.n] = states[0] + 0.02 * (states.mean(axis=0) - states[0])
+    inside = inputs[: system.n].copy()
+    for other in attractor_loops(system, inputs, way=way, max_order=loop.order)[-1:]:
+        path = (other.path.at(np.linspace(*other.times, 4000)) - inside) / (np.ptp(states, axis=0) + 1e-3 * system.scale)
+        own = (loop.path.at(np.linspace(*loop.times, 4000)) - inside) / (np.ptp(states, axis=0) + 1e-3 * system.scale)
+        return bool(other.settled and np.abs(path).max(axis=1).min() < 0.3 * np.abs(own).max(axis=1).min())
+    return False
 
 
 def _initial_states(
@@ -112,7 +119,7 @@ def _is_familiar(branches: Sequence[Branch], loop: Loop, value: float) -> bool:
     return False
 
 
-def _converged(problem: Cycles, loop: Loop, value: float) -> Start | None:
+def _converged(problem: Cycles, loop: Loop, value: float) -> Sample | None:
     first, last = loop.times
     steps = loop.path.times[(loop.path.times - first) * (loop.path.times - last) < 0]
     edges = np.unique(np.concatenate([[0.0, 1.0], (steps - first) / (last - first)]))
@@ -128,5 +135,4 @@ def _converged(problem: Cycles, loop: Loop, value: float) -> Start | None:
     sample = problem.settle(rough)
     if sample is None or (problem.system.is_autonomous and ends.amplitude(sample) < 0.3 * ends.amplitude(rough)):
         return None
-    sample = problem.adapted(sample)
-    return None if problem.mismatch(sample) < 1e-6 else Start.through(problem, sample)
+    return problem.adapted(sample)

@@ -100,7 +100,11 @@ class Equilibria(Problem):
             "accuracy": noise,
         }
 
-    def identify(self, event: Event) -> SpecialPoint:
+    def identify(self, event: Event) -> SpecialPoint | None:
+        at = event.sample.u
+        if not np.isfinite(self.state_jacobian(np.where(np.abs(at * event.sample.weights) < 1e-9, 0.0, at)).sum()):
+            return None  # The branch runs into a point where the model has no derivative, such as x/(x + y) at zero.
+
         def critical(value: complex) -> Critical:
             nearby = displaced(event, max(1e-11, self.system.field.accuracy**0.5))
             return Critical(self.expansion(event.sample.u), self.expansion(nearby), value)

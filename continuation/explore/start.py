@@ -43,14 +43,16 @@ def crossing_branches(found: Found) -> Iterator[Start | Doubt]:
     """Yield the branches that cross at a branch point."""
     problem, at = found.problem, found.sample
     directions = problem.kernel(at)
+    # At a multiple point the branches' directions may be decided only by terms of high order, so look further out.
+    step = 0.03 if len(directions) > 1 else None
     any_found = False
     for direction in directions:
-        sides = [side for sign in (1, -1) if (side := probe(problem, at, sign * direction)) is not None]
+        sides = [side for sign in (1, -1) if (side := probe(problem, at, sign * direction, step=step)) is not None]
         any_found |= bool(sides)
-        sides = [problem.tidy(side) for side in sides if is_inside(side)]
+        sides = [side for side in sides if is_inside(side)]
         opposed = len(sides) == 2 and at.length(sides[0].tangent + sides[1].tangent) < 0.5
-        for halves in [tuple(sides)] if opposed else [(side,) for side in sides]:
-            yield Start(problem, at, halves, found)
+        for halves in [sides] if opposed else [[side] for side in sides]:
+            yield Start(problem, at, tuple(map(problem.tidy, halves)), found)
     if not any_found:
         yield Doubt("the branch that crosses here could not be started")
 

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.compiled.calls import Handle
-from continuation.compiled.field import Field
+from continuation.compiled.calls import Handle, evaluate_rows
+from continuation.compiled.field import Field, Routine
 from continuation.compiled.jit import kernel
 from continuation.flows.stepper import DENSE, NEW, WORK_ROWS, begin, interpolant, step, stiffness
 from continuation.flows.trajectory import Outcome, Path
@@ -85,12 +86,14 @@ def implicit(field: Field, inputs: Array, end: float, tolerance: float, floor: A
     n = field.size
     rates, linear = field.linear(), field.linear(tuple(range(n)))
 
-    def at(t: float, y: Array) -> Array:
+    def at(routine: Routine, t: float, y: Array) -> Array:
+        out = np.empty((1, routine.handle[3]))
         inputs[:n], inputs[n] = y, t
-        return inputs
+        evaluate_rows(routine.handle, out, inputs[None])
+        return out[0]
 
     solver = LSODA(
-        lambda t, y: rates(at(t, y)), inputs[n], inputs[:n].copy(), end, jac=lambda t, y: linear(at(t, y))[n:].reshape(n, n),
+        partial(at, rates), inputs[n], inputs[:n].copy(), end, jac=lambda t, y: at(linear, t, y)[n:].reshape(n, n),
         rtol=max(tolerance, 1e-13), atol=tolerance * np.maximum(floor, 1e-30 * (np.abs(inputs[:n]).max() or 1.0)),
     )  # fmt: skip
     times, states, pieces, outcome = [solver.t], [solver.y.copy()], [], Outcome.STEP_LIMIT
@@ -106,7 +109,7 @@ def implicit(field: Field, inputs: Array, end: float, tolerance: float, floor: A
             times.append(solver.t)
             states.append(solver.y.copy())
             outcome = Outcome.COMPLETED if solver.status == "finished" else outcome
-    at(times[-1], states[-1])
+    inputs[:n], inputs[n] = states[-1], times[-1]
     return Flight(Path(np.array(times), np.array(pieces).reshape(-1, 8, n), np.array(states)), outcome, True)
 
 

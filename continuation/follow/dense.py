@@ -38,6 +38,8 @@ class DenseProblem(Problem):
     def kernel(self, sample: Sample) -> list[Array]:
         """At a multiple point the branches leave along special directions, so several are returned to try."""
         scaled = self.jacobian(sample.u) / sample.weights
+        if not np.isfinite(scaled).all():
+            return []
         sizes = np.abs(scaled).max(axis=1, keepdims=True)
         # A row that vanishes at the point must not be blown up.
         scaled = scaled / np.maximum(sizes, 1e-5 * sizes.max() + 1e-300)

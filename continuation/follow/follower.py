@@ -107,6 +107,8 @@ class Follower:
             new = problem.advance(origin, step)
             if new is None or new.turn > _MOST_TURN * problem.target_turn:
                 step *= 0.4
+                if PRECISE < origin.residual > 1e-3 * step:
+                    self.origin = origin = problem.advance(origin, 0.0, PRECISE) or origin
                 continue
             crossed, landed, reach = _assess(
                 origin.margins, new.margins, origin.noise, new.noise, origin.walls, new.walls, problem.box.count
@@ -154,7 +156,7 @@ class Follower:
             wall = int(approached[np.argmin(origin.walls[approached])])
             error = abs(origin.walls[wall]) / origin.weights[-1]
             self.track.end(problem.at_wall(self.track.samples[-1], wall, error))
-        elif (beyond := _round_corner(problem, origin)) is not None:
+        elif problem.has_corners and (beyond := _round_corner(problem, origin)) is not None:
             turned = origin.tangent[-1] * beyond.tangent[-1] < 0
             if problem.margins_are_stability and (turned or ((origin.margins > 0) != (beyond.margins > 0)).any()):
                 note = "border collision: the solution meets a place where the equations are not smooth"
@@ -190,6 +192,8 @@ def _round_corner(problem: Problem, origin: Sample) -> Sample | None:
 
 def nearest_point(problem: Problem, start: Sample, wanted: Callable[[Found], bool], steps: int = 40) -> Found | None:
     """Walk both ways from `start`, by turns, and return the first special point that is `wanted`."""
+    if not (np.abs(start.margins) > 10 * start.noise).all():
+        start = problem.advance(start, 5 * problem.resolution) or start
     walks = [iter(Follower(problem, sample, 10 * problem.resolution)) for sample in (start, start.reversed())]
     for _ in range(steps):
         for walk in walks:

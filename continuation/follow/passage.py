@@ -62,7 +62,7 @@ def relocate(problem: Problem, event: Event, origin: Sample) -> Event:
     low, high = (0.0, event.step) if test(origin) * test(arc(event.step)) < 0 else (-event.step / 2, 1.5 * event.step)
     if test(arc(low)) * test(arc(high)) >= 0:
         raise UnresolvedError
-    root = arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, origin.noise)
+    root = arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, min(origin.noise, 1e-10))
     return event._replace(sample=root.sample, uncertainty=root.uncertainty, error=root.error, origin=origin)
 
 
@@ -90,7 +90,7 @@ def _events(arc: Arc, reach: float) -> list[tuple[float, Event]]:
     signed = (np.abs(origin.margins) > origin.noise) & (np.abs(new.margins) > new.noise)
     crossed = np.flatnonzero(signed & (origin.margins * new.margins < 0)).tolist()
     trusted = signed.all() and problem.margins_are_stability
-    branching = bool(trusted and origin.orientation != new.orientation)
+    branching = bool(trusted and origin.orientation != new.orientation and problem.may_branch(origin, new))
     if not crossed:
         if trusted and origin.parity != new.parity:
             raise UnresolvedError

@@ -71,6 +71,8 @@ class PeriodicProblem(Problem):
         start = problem.settle(rough)
         found = start and nearest_point(problem, start, lambda found: found.point.kind == Kind.PERIOD_DOUBLING, 12)
         if found is None:
+            if now > 1e-5:
+                return None
             reason = f"merges with a branch of half the period near {self.where(last)}, at a point that was not located"
             return Ending(reason, complete=False)
         return Ending("ends at a period doubling of a shorter branch", problem.doubled(found.sample)[1], found)

@@ -134,6 +134,8 @@ class Problem(ABC):
     tolerance = 1e-6
     #: Whether the margins are those of stability, so that every change in their signs must be explained.
     margins_are_stability = True
+    #: Whether equations that are not smooth can put a corner in the curve.
+    has_corners = True
     #: The first step onto a new branch is shortened until the critical margin is below this.
     critical_margin = math.inf
 
@@ -178,6 +180,10 @@ class Problem(ABC):
         """Prepare the first sample of a branch that was reached by switching."""
         return sample
 
+    def may_branch(self, origin: Sample, new: Sample) -> bool:
+        """Tell whether a change of orientation between these samples is to be believed."""
+        return True
+
     def is_singular(self, sample: Sample, indices: tuple[int, ...]) -> bool:
         """Tell whether G' loses rank where these margins vanish, although the orientation does not change."""
         return False
@@ -219,7 +225,8 @@ class Problem(ABC):
 
         Return None if Newton's method fails. With an infinite `tolerance`, observe the prediction as it is.
         """
-        tolerance = self.tolerance if tolerance is None else tolerance
+        if tolerance is None:
+            tolerance = max(PRECISE, min(self.tolerance, 3e-3 * abs(step))) if step else self.tolerance
         row = origin.tangent * origin.weights**2
         straight = origin.u + step * origin.tangent
         u = straight if origin.bend is None else straight + step * step * origin.bend
