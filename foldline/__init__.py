@@ -9,10 +9,12 @@ from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import VERSION, Diagram
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import ConvergenceError, FoldlineError, InputError
+from continuation.flows.trajectory import Trajectory
 from continuation.models.model import Model
 from foldline._analysis import equilibria, explore, follow
 from foldline._files import load, read_model, save
-from foldline._plots import plot
+from foldline._plots import plot, plot_map, plot_spectrum
+from foldline._simulation import poincare_map, simulate
 
 __version__ = VERSION
 
@@ -25,11 +27,16 @@ __all__ = [
     "Model",
     "Solution",
     "SpecialPoint",
+    "Trajectory",
     "equilibria",
     "explore",
     "follow",
     "load",
     "plot",
+    "plot_map",
+    "plot_spectrum",
+    "poincare_map",
     "read_model",
     "save",
+    "simulate",
 ]

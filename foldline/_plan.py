@@ -2,16 +2,29 @@
 
 from functools import partial
 
+import numpy as np
+
 from continuation.compiled.system import System
 from continuation.cycles import starts as cycle_starts
 from continuation.diagram.kinds import BRANCHING, Kind
 from continuation.equilibria import search
 from continuation.equilibria.problem import DenseEquilibria
+from continuation.errors import InputError
 from continuation.explore.explorer import Explorer
+from continuation.explore.restart import PROBLEMS
 from continuation.explore.start import Birth, crossing_branches, doubled_branch
 from continuation.models.model import Model
+from continuation.orbits import attractors
+from continuation.orbits import search as orbit_search
+from continuation.orbits.dynamics import Dynamics
+from continuation.orbits.maps import MapDynamics
+from impulsive.exploration import quiet_starts
+from impulsive.orbits import ImpulsiveOrbits
+from impulsive.return_map import ReturnMap
 
 DEFAULT_MAX_ORDER = 16
+
+PROBLEMS["impulsive"] = ImpulsiveOrbits.of
 
 
 def births(max_order: int, *, cycles: bool = True) -> dict[str, Birth]:
@@ -23,15 +36,70 @@ def births(max_order: int, *, cycles: bool = True) -> dict[str, Birth]:
     return rules
 
 
+def dynamics_of(system: System) -> Dynamics:
+    """Return the map of a map, or the return map of an impulsive model."""
+    return ReturnMap(system) if system.model.impulses else MapDynamics(system)
+
+
 def explore_slice(explorer: Explorer, model: Model, *, cycles: bool) -> None:
     """Add the diagram in the first varied parameter, with all others at the values in `model`."""
     name, span = next(iter(model.vary.items()))
     system, max_order = System(model, {name: span}, model.vary), model.max_order or DEFAULT_MAX_ORDER
     system.check_finite()
+    _check_periodic(system)
     for law in system.laws.describe(model.states):
         explorer.note(f"{law} is conserved, and is held at its value at the start")
+    if not system.is_flow:
+        return _explore_orbits(explorer, dynamics_of(system), max_order)
     if system.is_autonomous:
         seeds = search.find_seeds(system)
         explorer.run(search.starts(DenseEquilibria(system), seeds, explorer.branches), births(max_order, cycles=False))
+    elif not cycles:
+        raise InputError("a forced model has cycles but no equilibria, so cycles cannot be turned off")
     if cycles and system.n - len(system.laws.totals) > system.is_autonomous:
         explorer.run(cycle_starts.from_simulation(system, explorer.branches, max_order), births(max_order))
+    return None
+
+
+def _explore_orbits(explorer: Explorer, dynamics: Dynamics, max_order: int) -> None:
+    attractors.calibrate(dynamics)
+    found = attractors.find_attractors(dynamics, max_order, explorer.tick)
+    explorer.orbit_diagram = explorer.orbit_diagram or found.diagram(dynamics.system.model.states)
+    seeds = orbit_search.find_seeds(dynamics, found, max_order)
+    explorer.run(orbit_search.starts(dynamics, seeds, explorer.branches), births(max_order))
+    if isinstance(dynamics, ReturnMap):
+        explorer.run(quiet_starts(dynamics), births(max_order))
+        if lost := int(np.isnan(found.lyapunov).sum()):
+            explorer.note(
+                f"{lost} of {len(found.lyapunov)} trial runs stopped having impulses or left the domain; "
+                "equilibria and cycles of the flow alone are found by exploring the model without its impulses"
+            )
+
+
+def _check_periodic(system: System) -> None:
+    """Refuse a model that depends on time in a way that does not repeat with its stated period."""
+    model, equations = system.model, system.equations
+    if system.is_autonomous:
+        return
+    free = system.ranges @ [0.382, 0.618]
+    if model.impulses and (impulses := ReturnMap(system).impulses).clocked:
+        period = float(impulses.clock(free))
+    elif equations.forcing_period is not None:
+        ends = system.place(np.tile(system.guess, (3, 1)), np.vstack([system.ranges.T, free]))
+        periods = equations.compiled([equations.forcing_period]).linear()(ends)[:, 0]
+        if not ((periods > 0) & (periods < np.inf)).all():
+            raise InputError("forcing_period: must be positive and finite over the whole range, its ends included")
+        period = periods[-1]
+    else:
+        remedy = (
+            "make the count of iterations a state"
+            if model.kind == "map"
+            else 'state its period, as forcing_period = "..."'
+        )
+        raise InputError(f"the equations use the time t; to explore them, {remedy}")
+    times = period * (0.618034 * np.arange(1, 9) % 1)
+    states = system.scatter(np.random.default_rng(0), len(times), 0.5)
+    now, later = (equations.field.linear()(system.place(states, free, times + shift)) for shift in (0.0, period))
+    if (differing := np.abs(now - later) > 1e-6 * np.fmax.reduce(np.abs(now), axis=0)).any():
+        state = model.states[int(np.argmax(differing.any(axis=0)))]
+        raise InputError(f"[equations] {state}: does not repeat after the time {period:.8g}; check forcing_period")

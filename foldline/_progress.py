@@ -2,10 +2,9 @@
 
 import sys
 import time
+from collections.abc import Callable
 
 from continuation.explore.explorer import Explorer
-from continuation.follow.follower import Track
-from continuation.follow.problem import Problem
 
 _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
@@ -26,11 +25,10 @@ class Progress:
         if self.width:
             print("\r" + " " * self.width, end="\r", file=sys.stderr, flush=True)
 
-    def __call__(self, explorer: Explorer, problem: Problem, track: Track) -> None:
+    def __call__(self, explorer: Explorer, doing: Callable[[], str]) -> None:
         if self.on and (now := time.monotonic()) > self.due:
             line = (
-                f"{now - self.began:.0f} s: {len(explorer.branches)} branches, {len(explorer.found)} points; "
-                f"{problem.family.condition or problem.family.on} at {problem.where(track.samples[-1])}"
+                f"{now - self.began:.0f} s: {len(explorer.branches)} branches, {len(explorer.found)} points; {doing()}"
             )[:79]
             print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
             self.due, self.width = now + _REDRAW_SECONDS, max(self.width, len(line))

@@ -75,8 +75,8 @@ class Expansion:
         return Mode(value, q.real, p.real) if real else Mode(value, q, p)
 
     def _inverse_iteration(self, value: complex) -> tuple[Array, Array]:
-        # The shift is moved off the eigenvalue by a few roundings, so that the factorisation exists.
-        nudge = 4e-16 * (abs(self._a).max() if self.links == 1 else 1.0)
+        # The shift is moved off the eigenvalue a little, so that the factorisation exists.
+        nudge = 1.2345e-13 * (abs(self._a).max() if self.links == 1 else 1.0)
         factors = scipy.sparse.linalg.splu((self._a - (value + nudge) * self._m).tocsc())
         q = p = np.random.default_rng(0).standard_normal(len(self._units)).astype(np.result_type(value, float))
         for _ in range(3):

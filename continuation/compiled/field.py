@@ -102,21 +102,9 @@ class SymbolicField(Field):
 
         return self._compiled(("series", order, flow), build, hot=False)
 
-    def variational(self, columns: tuple[int, ...]) -> Routine:
-        """(x, X, t, p) -> the rates of x and of X = dx/dz0[columns], row by row."""
-
-        def build() -> tuple[list[Expr], list[Expr]]:
-            n, k = self.size, len(columns)
-            matrix = _symbols("variation", n * k)
-            rates = []
-            for f in self._smooth:
-                row = [f.diff(x) for x in self.inputs[:n]]
-                for c, j in enumerate(columns):
-                    direct = f.diff(self.inputs[j]) if j >= n else 0
-                    rates.append(se.Add(direct, *(row[i] * matrix[i * k + c] for i in range(n))))
-            return self.inputs[:n] + matrix + self.inputs[n:], self._smooth + rates
-
-        return self._compiled(("variational", columns), build)
+    def derivatives(self, columns: Sequence[int]) -> list[list[Expr]]:
+        """Return the rows of df/dz[columns] as expressions."""
+        return [[f.diff(self.inputs[j]).xreplace(self._floors) for j in columns] for f in self._smooth]
 
     def shifted(self, matrix: Array, offset: Array) -> "SymbolicField":
         outputs = [

@@ -47,7 +47,15 @@ def _column(node: int, n: int) -> int:
 
 @helper
 def _point_rows(
-    local: Array, g: int, rule: Array, values: Array, slope: Array, scale: Array, width: float, period: float, time: float
+    local: Array,
+    g: int,
+    rule: Array,
+    values: Array,
+    slope: Array,
+    scale: Array,
+    width: float,
+    period: float,
+    time: float,
 ) -> None:
     """Write the equations of collocation point g into an interval's matrix, and its share of the phase condition."""
     n, free = slope.size, scale.size - slope.size - 1

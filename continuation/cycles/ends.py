@@ -14,13 +14,12 @@ from continuation.equilibria.problem import DenseEquilibria
 from continuation.equilibria.roots import ROAM
 from continuation.equilibria.search import SHARP, iterate
 from continuation.follow.follower import nearest_point
+from continuation.follow.periodic import SETTLED
 from continuation.follow.problem import Ending, Found, Sample
 
 if TYPE_CHECKING:
     from continuation.cycles.problem import Cycles
 
-# A loop is reached when the parameter moves by less than this share of its unit while the period grows by a quarter.
-_SETTLED = 1e-7
 _LONGEST = 1e4  # times the branch's shortest period
 _SMALLEST_STATE = 1e-250
 
@@ -84,19 +83,13 @@ def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
     spent = bool((last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any())
     spent |= period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
     unit, value = 2.5 / last.weights[-1], last.u[-1]
-    moved = 0.0
-    for earlier in reversed(samples):
-        moved = max(moved, abs(earlier.u[-1] - value))
-        if moved > 1e-4 * unit or problem.period(earlier) < period / 1.25:
-            break
-    else:
-        moved = np.inf
-    if moved <= (1e-4 if spent else _SETTLED) * unit and len(saddles := _saddles(problem, last)):
+    moved, earlier = problem.stillness(samples)
+    if moved <= (1e-4 if spent else SETTLED) and len(saddles := _saddles(problem, last)):
         # The parameter converges exponentially in the period, so what is left to go is less than this.
-        error = max(moved, abs(last.tangent[-1] / last.tangent[-2]) * period) + 1e-8 * unit
+        error = max(moved * unit, abs(last.tangent[-1] / last.tangent[-2]) * period) + 1e-8 * unit
         kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
         return _loop(problem, last, kind, value, error, saddles, f"a {kind} loop")
-    if moved <= 2e-5 * unit and (fold := _saddle_node(problem, last, earlier)) is not None:
+    if moved <= 2e-5 and (fold := _saddle_node(problem, last, earlier)) is not None:
         return _loop(
             problem,
             last,

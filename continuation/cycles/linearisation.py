@@ -37,7 +37,9 @@ class Collocation:
         self._scale = np.concatenate([system.scale, [1.0], box.table[4, self.n :]])
         self._faces = np.flatnonzero(system.faces).tolist()
 
-    def condensed(self, u: Array, mesh: Mesh, rows: Array | None = None, gaps: Array | None = None, scheme: Array = GAUSS) -> Condensed | None:
+    def condensed(
+        self, u: Array, mesh: Mesh, rows: Array | None = None, gaps: Array | None = None, scheme: Array = GAUSS
+    ) -> Condensed | None:
         """Condense the system at `u`, bordered by the phase or forcing condition and by `rows`."""
         n, g, count = self.n, self.globals, len(mesh.widths)
         inputs, scale = self.system.inputs.copy(), self._scale.copy()
@@ -57,7 +59,18 @@ class Collocation:
         blocks = np.zeros((count, DEGREE * n + g, (DEGREE + 1) * n + 2 * g))
         links, stiffness = np.empty((count, n, 2 * n + 2 * g)), np.empty(count)
         sign, trace = condense(
-            self.handle, inputs, u, mesh.edges, mesh.logarithmic, scale, bordering, scheme, blocks, links, border, stiffness
+            self.handle,
+            inputs,
+            u,
+            mesh.edges,
+            mesh.logarithmic,
+            scale,
+            bordering,
+            scheme,
+            blocks,
+            links,
+            border,
+            stiffness,
         )
         return Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace) if sign else None
 

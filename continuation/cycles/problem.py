@@ -154,13 +154,13 @@ class Cycles(PeriodicProblem):
         """Converge the same cycle on another mesh."""
         old, tail = sample.frame, -self.free - 1
         vectors = [sample.u, sample.tangent] + ([] if sample.bend is None else [sample.bend])
-        parts = np.split(
-            old.interpolate(np.hstack([self.profile(v) for v in vectors]), mesh.nodes), len(vectors), axis=1
-        )
+        parts = [self.profile(vector) for vector in vectors]
         if (changed := old.logarithmic != mesh.logarithmic).any():
             states = old.to_states(parts[0])
             stretch = np.where(changed, np.maximum(states, 1e-300), 1.0) ** np.where(old.logarithmic, 1, -1)
             parts = [np.where(changed, mesh.from_states(states), parts[0]), parts[1] * stretch]
+        joined = old.interpolate(np.concatenate(parts, axis=1), mesh.nodes)
+        parts = [joined[:, k * self.n : (k + 1) * self.n] for k in range(len(parts))]
         u, tangent, *bend = (np.concatenate([part.ravel(), vector[tail:]]) for part, vector in zip(parts, vectors))
         new = self.advance(self._measured(u, mesh).aimed(tangent), 0.0, PRECISE if mesh.exacting else None)
         if new is not None:
@@ -203,7 +203,12 @@ class Cycles(PeriodicProblem):
         return self.adapted(sample)
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
-        if ending := ends.collapse(self, samples) or ends.neutral_family(self, samples) or self.arrival(samples) or ends.long_period(self, samples):
+        if (
+            ending := ends.collapse(self, samples)
+            or ends.neutral_family(self, samples)
+            or self.arrival(samples)
+            or ends.long_period(self, samples)
+        ):
             return ending
         last = samples[-1]
         if len(last.frame.widths) > MAX_INTERVALS:

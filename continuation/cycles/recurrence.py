@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.system import System
-from continuation.flows.integrate import explicit, implicit, integrate
+from continuation.flows.integrate import absolute_floor, explicit, implicit, integrate
 from continuation.flows.trajectory import Outcome, Path
 
 _TOLERANCE = 1e-7
@@ -54,16 +54,17 @@ def attractor_loops(system: System, inputs: Array, *, way: float, max_order: int
             if burst is None or _rests(system, inputs):
                 return []
             continue
-        loops = _returns(system, flight.path, np.maximum(extent, 0.03 * (extent / system.scale).max() * system.scale), max_order) if burst != _BURSTS[0] else []
+        loops = (
+            _returns(
+                system, flight.path, np.maximum(extent, 0.03 * (extent / system.scale).max() * system.scale), max_order
+            )
+            if burst != _BURSTS[0]
+            else []
+        )
         if (loops and loops[-1].settled) or (burst == _BURSTS[-1] and not flight.stiff):
             break
         inputs[n] = 0.0
     return loops
-
-
-def absolute_floor(system: System) -> Array:
-    """Return the size below which a state's error is no longer relative. A population's error always is."""
-    return np.where(system.faces, 1e-280, 1e-3 * system.scale)
 
 
 def _rests(system: System, inputs: Array) -> bool:

@@ -66,7 +66,9 @@ def _is_neutral(system: System, loop: Loop, inputs: Array, way: float) -> bool:
     inputs[: system.n] = states[0] + 0.02 * (states.mean(axis=0) - states[0])
     inside = inputs[: system.n].copy()
     for other in attractor_loops(system, inputs, way=way, max_order=loop.order)[-1:]:
-        path = (other.path.at(np.linspace(*other.times, 4000)) - inside) / (np.ptp(states, axis=0) + 1e-3 * system.scale)
+        path = (other.path.at(np.linspace(*other.times, 4000)) - inside) / (
+            np.ptp(states, axis=0) + 1e-3 * system.scale
+        )
         own = (loop.path.at(np.linspace(*loop.times, 4000)) - inside) / (np.ptp(states, axis=0) + 1e-3 * system.scale)
         return bool(other.settled and np.abs(path).max(axis=1).min() < 0.3 * np.abs(own).max(axis=1).min())
     return False

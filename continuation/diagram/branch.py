@@ -13,7 +13,7 @@ from continuation.diagram.kinds import On, Stability
 from continuation.diagram.solution import Family, Record, Solution, SpecialPoint
 
 # Entries of a record whose length may change along a branch. Their columns are lists of arrays.
-RAGGED = ("times", "profile", "before", "rules")
+RAGGED = ("times", "profile", "before", "rules", "ticks")
 # The reason at both ends of a branch that returns to its first solution.
 CLOSED = "closed loop"
 

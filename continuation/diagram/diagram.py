@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from continuation.diagram.branch import Branch
 from continuation.diagram.cascades import Cascade, find_cascades
 from continuation.diagram.kinds import Kind, On
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import InputError, suggestion
 from continuation.models.entries import Interval
@@ -30,6 +31,7 @@ class Diagram:
         notes: choices that were made for the user, such as the value at which a conserved total is held.
         settings: the options of the run.
         version: the version of Foldline that computed it.
+        orbit_diagram: for a map or an impulsive model, the attractors found by iteration.
     """
 
     model: Model
@@ -39,6 +41,7 @@ class Diagram:
     notes: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     version: str = VERSION
+    orbit_diagram: OrbitDiagram | None = None
 
     @property
     def vary(self) -> dict[str, Interval]:

@@ -65,7 +65,7 @@ class _Point:
 
     def centre(self) -> tuple[Expansion, Mode, float]:
         """Return the expansion, the mode nearest to zero, and the length of q in units."""
-        f = expansion(self.system, self.x, np.zeros(0), self.jacobian, np.append(self.units, 1.0))
+        f = expansion(self.system, self.x[None], np.zeros(0), [self.jacobian], np.append(self.units, 1.0))
         mode = f.mode(0j)
         return f, mode, float(np.abs(mode.q / self.units).max())
 

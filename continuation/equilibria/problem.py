@@ -57,18 +57,18 @@ def _step(
     return size, orientation, turn, largest
 
 
-def expansion(system: System, state: Array, free: Array, jacobian: Any, scale: Array, slot: int = -1) -> Expansion:
-    """Return the Taylor expansion of the vector field at a point, in the states and the free parameter `slot`."""
-    n, inputs = system.n, system.place(state, free)
-    moved = [*range(n), system.slots[slot]] if system.slots else list(range(n))
+def expansion(system: System, states: Array, free: Array, jacobians: Any, scale: Array) -> Expansion:
+    """Return the Taylor expansion of the equations at each row of `states`, in these and the last free parameter."""
+    n, inputs = system.n, system.place(states, free)
+    moved = [*range(n), *system.slots[-1:]]
 
     def derivative(order: int, directions: Array) -> Array:
-        arguments = np.zeros((len(directions), 2, len(inputs)))
-        arguments[:, 0], arguments[:, 1, moved] = inputs, directions[:, 0, : len(moved)]
+        arguments = np.zeros((len(directions), len(inputs), 2, inputs.shape[1]))
+        arguments[:, :, 0], arguments[:, :, 1, moved] = inputs, directions[..., : len(moved)]
         routine = system.field.directional(3 if order <= 3 else 5)
-        return routine(arguments.reshape(len(directions), -1))[:, None, (order - 1) * n : order * n]
+        return routine(arguments.reshape(len(directions), len(inputs), -1))[..., (order - 1) * n : order * n]
 
-    return Expansion([jacobian], derivative, scale)
+    return Expansion(jacobians, derivative, scale)
 
 
 class Equilibria(Problem):
@@ -83,7 +83,7 @@ class Equilibria(Problem):
 
     def expansion(self, u: Array) -> Expansion:
         """Return the Taylor expansion at `u`."""
-        return expansion(self.system, u[:-1], u[-1:], self.state_jacobian(u), self.box.units(u))
+        return expansion(self.system, u[None, :-1], u[-1:], [self.state_jacobian(u)], self.box.units(u))
 
     def record(self, sample: Sample) -> dict[str, Any]:
         return {"state": sample.u[:-1], **stability_record(sample, 1)}

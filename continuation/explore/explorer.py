@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.labels import labelled
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import SpecialPoint, format_values
 from continuation.explore.recognition import comparable, lies_on, same_point
 from continuation.explore.start import Birth, Doubt, Start, own_branch
@@ -22,13 +23,14 @@ _RECOGNISE_EVERY = 64
 
 
 class Explorer:
-    """Gathers branches into a diagram. `report` is called with a line of progress after every step."""
+    """Gathers branches into a diagram. `report` is called after every step, with a way to ask what is being done."""
 
-    def __init__(self, model: Model, report: Callable[["Explorer", Problem, Track], None] | None = None) -> None:
+    def __init__(self, model: Model, report: Callable[["Explorer", Callable[[], str]], None] | None = None) -> None:
         self.model, self.report = model, report
         self.branches: list[Branch] = []
         self.found: list[Found] = []
         self.notes: list[str] = []
+        self.orbit_diagram: OrbitDiagram | None = None
         self.max_step: float | None = None
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
 
@@ -63,6 +65,11 @@ class Explorer:
             yield from own_branch(parent)
         if parent.point.kind in births:
             yield from births[parent.point.kind](parent)
+
+    def tick(self) -> None:
+        """Report progress during a search."""
+        if self.report is not None:
+            self.report(self, lambda: "searching")
 
     def note(self, what: str) -> None:
         """Record a choice that was made for the user."""
@@ -101,7 +108,14 @@ class Explorer:
         for about, what in self._warnings:
             where = f" at {format_values(about.parameters)}" if isinstance(about, SpecialPoint) else ""
             warnings.append(what if about is None else f"{label[about]}{where}: {what}")
-        return Diagram(self.model, tuple(branches), tuple(points), tuple(warnings), tuple(self.notes))
+        return Diagram(
+            self.model,
+            tuple(branches),
+            tuple(points),
+            tuple(warnings),
+            tuple(self.notes),
+            orbit_diagram=self.orbit_diagram,
+        )
 
     def _once(self, found: Found) -> Found:
         for other in self.found:
@@ -118,5 +132,7 @@ class Explorer:
                     reason = f"runs into a known branch before {problem.where(track.samples[-1])}"
                     return track.end(Ending(f"{reason}; the place where they meet was not located", complete=False))
         if self.report is not None:
-            self.report(self, problem, track)
+            self.report(
+                self, lambda: f"{problem.family.condition or problem.family.on} at {problem.where(track.samples[-1])}"
+            )
         return None

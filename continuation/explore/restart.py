@@ -16,14 +16,16 @@ from continuation.follow.follower import nearest_point
 from continuation.follow.problem import PRECISE, Found, Problem, Sample
 from continuation.follow.switching import probe
 from continuation.models import entries
+from continuation.orbits.maps import MapOrbits
 
 if TYPE_CHECKING:
     from continuation.diagram.diagram import Diagram
 
-# For each sort of solution, the problem that continues it. The `impulsive` package adds its own entry.
+# For each sort of solution, the problem that continues it. The front door adds the entry for impulsive models.
 PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
     On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
     On.CYCLE: lambda system, solution: Cycles(system, solution.order or 1),
+    On.ORBIT: lambda system, solution: MapOrbits(system, solution.order or 1),
 }
 
 

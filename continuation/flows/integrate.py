@@ -11,6 +11,7 @@ from continuation.arrays import Array
 from continuation.compiled.calls import Handle, evaluate_rows
 from continuation.compiled.field import Field, Routine
 from continuation.compiled.jit import kernel
+from continuation.compiled.system import System
 from continuation.flows.stepper import DENSE, NEW, WORK_ROWS, begin, interpolant, step, stiffness
 from continuation.flows.trajectory import Outcome, Path
 
@@ -58,6 +59,11 @@ def run(
         inputs[i] = work[NEW, i]
     inputs[m] = t
     return count, stiff, broken
+
+
+def absolute_floor(system: System) -> Array:
+    """Return the size below which a state's error is no longer relative. A population's error always is."""
+    return np.where(system.faces, 1e-280, 1e-3 * system.scale)
 
 
 class Flight(NamedTuple):

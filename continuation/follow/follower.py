@@ -79,7 +79,7 @@ class Follower:
         self.problem, self.origin = problem, start
         self.max_step = max_step or problem.max_step
         # The first step is short because nothing is yet known of how fast the margins move.
-        self.step = min(step or 1e-3, self.max_step, start.limit)
+        self.step = min(step or min(1e-3, 100 * problem.resolution), self.max_step, start.limit)
         self.most_samples = int(MAX_SAMPLES * max(1.0, problem.max_step / self.max_step))
         self.reach = math.inf
         self.track = Track([start])
@@ -159,18 +159,32 @@ class Follower:
         elif problem.has_corners and (beyond := _round_corner(problem, origin)) is not None:
             turned = origin.tangent[-1] * beyond.tangent[-1] < 0
             if problem.margins_are_stability and (turned or ((origin.margins > 0) != (beyond.margins > 0)).any()):
-                note = "border collision: the solution meets a place where the equations are not smooth"
-                point = problem.point(origin, Kind.GRAZING, 100 * MIN_STEP / origin.weights[-1], note=note)
-                self.track.add(self.track.samples[-1], Found(point, problem, origin))
+                self._border(origin)
             self.track.add(beyond)
             self.step, self.reach = problem.resolution, math.inf
+        elif problem.has_corners and _meets_jump(problem, origin):
+            self._border(origin)
+            self.track.end(Ending("ends at a discontinuity of the equations"))
         else:
             self._give_up(
                 "no step converges", "the equations may be singular or discontinuous there; bound the [domain]"
             )
 
+    def _border(self, origin: Sample) -> None:
+        note = "border collision: the solution meets a place where the equations are not smooth"
+        point = self.problem.point(origin, Kind.GRAZING, 100 * MIN_STEP / origin.weights[-1], note=note)
+        self.track.add(self.track.samples[-1], Found(point, self.problem, origin))
+
     def _give_up(self, what: str, remedy: str) -> None:
         self.track.end(Ending(f"{what} at {self.problem.where(self.track.samples[-1])}; {remedy}", complete=False))
+
+
+def _meets_jump(problem: Problem, origin: Sample) -> bool:
+    """Tell whether G is zero just behind the origin but far from it just ahead, however near."""
+    behind, near, far = (problem.advance(origin, k * MIN_STEP, math.inf) for k in (-1e3, 1e2, 1e3))
+    if behind is None or near is None or far is None:
+        return False
+    return behind.residual < 1e-9 and near.residual > 1e-5 and math.isclose(near.residual, far.residual, rel_tol=0.01)
 
 
 def _round_corner(problem: Problem, origin: Sample) -> Sample | None:

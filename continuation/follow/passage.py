@@ -62,7 +62,9 @@ def relocate(problem: Problem, event: Event, origin: Sample) -> Event:
     low, high = (0.0, event.step) if test(origin) * test(arc(event.step)) < 0 else (-event.step / 2, 1.5 * event.step)
     if test(arc(low)) * test(arc(high)) >= 0:
         raise UnresolvedError
-    root = arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, min(origin.noise, 1e-10))
+    root = (
+        arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, min(origin.noise, 1e-10))
+    )
     return event._replace(sample=root.sample, uncertainty=root.uncertainty, error=root.error, origin=origin)
 
 

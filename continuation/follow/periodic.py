@@ -13,6 +13,8 @@ from continuation.follow.problem import Ending, Problem, Sample
 
 # A margin is |multiplier| - 1 up to this value. Steps follow a multiplier's fall from there, but not from 1e100.
 _LARGEST_MARGIN = 300.0
+# A period is infinite when the parameter moves by less than this share of its unit while it grows by a quarter.
+SETTLED = 1e-7
 
 
 def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]:
@@ -28,7 +30,23 @@ def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]
 class PeriodicProblem(Problem):
     """A problem whose solutions can be run through twice."""
 
+    first_step = 3e-3
     critical_margin = 0.02
+
+    @abstractmethod
+    def period(self, sample: Sample) -> float:
+        """Return the period."""
+
+    def stillness(self, samples: Sequence[Sample]) -> tuple[float, Sample]:
+        """Return how far the parameters moved, in their units, while the period last grew by a quarter, and since where."""
+        last, moved = samples[-1], 0.0
+        free, period = last.u[-self.free :], self.period(last)
+        units = self.box.units(np.concatenate([self.system.scale, free]))[-self.free :]
+        for earlier in reversed(samples):
+            moved = max(moved, *(np.abs(earlier.u[-self.free :] - free) / units).tolist())
+            if moved > 1e-4 or self.period(earlier) < period / 1.25:
+                return moved, earlier
+        return math.inf, last
 
     @abstractmethod
     def doubled(self, sample: Sample) -> tuple["PeriodicProblem", Sample]:

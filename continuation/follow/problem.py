@@ -136,7 +136,8 @@ class Problem(ABC):
     margins_are_stability = True
     #: Whether equations that are not smooth can put a corner in the curve.
     has_corners = True
-    #: The first step onto a new branch is shortened until the critical margin is below this.
+    #: The first step onto a new branch, which is shortened until the critical margin is below `critical_margin`.
+    first_step = 1e-4
     critical_margin = math.inf
 
     def __init__(self, system: System, on: str, order: int | None = None, condition: str | None = None) -> None:

@@ -12,11 +12,13 @@ from continuation.follow.passage import WALL_SLACK
 from continuation.follow.problem import PRECISE, Problem, Sample
 
 
-def probe(problem: Problem, at: Sample, direction: Array, bend: Array | None = None, step: float | None = None) -> Sample | None:
+def probe(
+    problem: Problem, at: Sample, direction: Array, bend: Array | None = None, step: float | None = None
+) -> Sample | None:
     """Return the first regular sample of the branch that leaves `at` on the side of `direction`, if there is one."""
     origin = at.aimed(direction)
     origin.bend = bend
-    attempts, step, fallback = 2 if step else 10, step or 10 * problem.resolution, None
+    attempts, step, fallback = 2 if step else 10, step or problem.first_step, None
     for _ in range(attempts):
         sample = problem.advance(origin, step, PRECISE)
         if sample is not None and at.length(sample.u - at.u) < max(1e3 * step, 1e-2):

@@ -1,8 +1,8 @@
 """The bifurcation diagram."""
 
-import textwrap
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +13,20 @@ from continuation.arrays import Array
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import On
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.errors import InputError, suggestion
 from continuation.plots.labelling import place_labels
-from continuation.plots.style import COLOURS, LINES, PathLike, canvas, finish, literal, marker
+from continuation.plots.style import COLOURS, LINES, PathLike, canvas, finish, literal, marker, title
 
 _MOST_PANELS = 4
+_DOTS: dict[str, Any] = {
+    "marker": ".",
+    "markersize": 1.6,
+    "markeredgewidth": 0,
+    "linestyle": "none",
+    "color": "0.6",
+    "zorder": 1,
+}
 
 
 def plot_diagram(
@@ -34,7 +43,10 @@ def plot_diagram(
     model = diagram.model
     x = x or next(iter(diagram.vary))
     names = [y] if isinstance(y, str) else list(y or model.states[: 1 if ax else _MOST_PANELS])
-    known = [*model.states, *diagram.vary, "period"]
+    scan = diagram.orbit_diagram
+    if scan is not None and not y and ax is None:
+        names = [*_lively(scan.state)[: _MOST_PANELS - 1], "lyapunov"]
+    known = [*model.states, *diagram.vary, "period", *["lyapunov"] * (scan is not None)]
     for name in (x, *names):
         if name not in known:
             raise InputError(f"cannot plot '{name}'{suggestion(name, known)}")
@@ -45,12 +57,40 @@ def plot_diagram(
     for panel, name in zip(axes, names):
         labels.append(draw_branches(panel, branches, colours, x, name))
         panel.set_ylabel(literal(name))
+        if scan is not None:
+            _draw_scan(panel, scan, next(iter(diagram.vary)), x, name)
         if xlim or x in diagram.vary:
             panel.set_xlim(xlim or _padded(*diagram.vary[x], 0.01))
         panel.set_ylim(ylim or _view(panel, branches, x, name) or panel.get_ylim())
     axes[-1].set_xlabel(literal(x))
-    annotate(figure, axes, diagram, legend_entries(branches, colours), labels, own=ax is None)
+    entries = legend_entries(branches, colours)
+    if scan is not None:
+        entries.append(Line2D([], [], **_DOTS | {"markersize": 3, "label": "attractor"}))
+    annotate(figure, axes, diagram, entries, labels, own=ax is None)
     return finish(figure, path)
+
+
+def _lively(state: dict[str, Array]) -> list[str]:
+    """Return the states, without those that only follow the parameter, as one that a jump resets does."""
+    finite = {name: np.nan_to_num(values) for name, values in state.items()}
+    return [name for name, v in finite.items() if (np.ptp(v, axis=1) > 1e-4 * np.abs(v).max()).any()] or list(state)
+
+
+def _draw_scan(ax: Axes, scan: OrbitDiagram, parameter: str, x: str, y: str) -> None:
+    """Draw the orbit diagram, or its exponents, beneath the branches."""
+    columns = {"lyapunov": scan.lyapunov[:, None], parameter: scan.values[:, None], **scan.state}
+    if x not in columns or y not in columns:
+        return
+    across, up = (values.ravel() for values in np.broadcast_arrays(columns[x], columns[y]))
+    if y in scan.state or y == parameter:
+        ax.plot(across, up, rasterized=True, **_DOTS)
+        return
+    ax.plot(across, up, **_DOTS | {"markersize": 2, "color": "0.25"})
+    ax.axhline(0, color="0.6", linewidth=0.7)
+    ax.set_ylabel("Lyapunov exponent")
+    if np.isfinite(up).any():
+        # The exponent is minus infinity at a superstable orbit.
+        ax.set_ylim(_padded(min(np.nanpercentile(up, 3), -0.01), max(np.nanmax(up), 0.0), 0.08))
 
 
 def _on_main_slice(diagram: Diagram, branch: Branch) -> bool:
@@ -68,8 +108,7 @@ def annotate(
 ) -> None:
     """Add the title, the legend and the points' labels. On the user's own Axes there is no title."""
     if own:
-        title = textwrap.fill(literal(diagram.model.name), 64) + ("" if diagram.complete else " (incomplete)")
-        axes[0].set_title(title, loc="left", fontsize=11)
+        title(axes[0], diagram.model.name + ("" if diagram.complete else " (incomplete)"))
     if entries and own:
         figure.legend(handles=entries, loc="outside right center", frameon=False, fontsize=8)
     elif entries:
@@ -86,7 +125,7 @@ def curves(branch: Branch, name: str) -> Array | None:
     if name in branch.parameters:
         return branch.parameters[name][:, None]
     if name not in branch.state:
-        return None if branch.period is None else branch.period[:, None]
+        return branch.period[:, None] if name == "period" and branch.period is not None else None
     if branch.on == On.CYCLE:
         return np.column_stack([branch.maximum[name], branch.minimum[name]])
     if branch.on == On.ORBIT:

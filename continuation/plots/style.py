@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,12 @@ def marker(kind: str) -> dict[str, Any]:
 def literal(text: str, width: int = 110) -> str:
     """Make a user's text safe from Matplotlib's mathematics."""
     return printable(text if len(text) <= width else text[: width - 3] + "...").replace("$", r"\$")
+
+
+def title(ax: Axes, text: str, detail: str = "") -> None:
+    """Head a panel with a user's text, and with a second line if there is a `detail`."""
+    lines = textwrap.wrap(literal(text), 64) + (textwrap.wrap(literal(detail), 72) if detail else [])
+    ax.set_title("\n".join(lines), loc="left", fontsize=10.5)
 
 
 def canvas(

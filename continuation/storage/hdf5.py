@@ -15,6 +15,7 @@ from continuation.diagram.branch import Branch, End
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.graph import node_at
 from continuation.diagram.kinds import Criticality, Kind, On
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import Family, SpecialPoint
 from continuation.errors import InputError
 from continuation.models.model import Model
@@ -95,6 +96,10 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
         ("stability", text),
     ]
     root["edges"] = np.array(edges, dtype=columns)
+    if (scan := diagram.orbit_diagram) is not None:
+        group = root.create_group("orbit_diagram")
+        group["values"], group["lyapunov"] = scan.values, scan.lyapunov
+        group.create_dataset("points", data=np.stack(list(scan.state.values()), axis=-1), compression="gzip")
 
 
 def read_diagram(root: h5py.Group) -> Diagram:
@@ -111,7 +116,12 @@ def read_diagram(root: h5py.Group) -> Diagram:
     branches = tuple(_read_branch(group, label, model, points) for label, group in root["branches"].items())
     warnings, notes = (tuple(root[name].asstr()[()]) for name in ("warnings", "notes"))
     settings = json.loads(root["settings"].asstr()[()])
-    return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, root.attrs["foldline_version"])
+    scan = None
+    if (group := root.get("orbit_diagram")) is not None:
+        state = dict(zip(model.states, np.moveaxis(group["points"][()], -1, 0)))
+        scan = OrbitDiagram(group["values"][()], state, group["lyapunov"][()])
+    version = root.attrs["foldline_version"]
+    return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, version, scan)
 
 
 def _texts(texts: Iterable[str]) -> Any:

@@ -1,0 +1,23 @@
+"""The attractors of a map or an impulsive model, as plain iteration shows them."""
+
+from dataclasses import dataclass
+
+from continuation.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrbitDiagram:
+    """One row for each run. A run that escaped, or stopped having impulses, is NaN.
+
+    Attributes:
+        values: the first varied parameter. Each value has two runs, from different starts.
+        state: for each state, the last iterates of each run.
+        lyapunov: the largest Lyapunov exponent of each run, per iteration or impulse.
+    """
+
+    values: Array
+    state: dict[str, Array]
+    lyapunov: Array
+
+    def __repr__(self) -> str:
+        return f"<OrbitDiagram: {len(self.values)} runs, {int((self.lyapunov > 0).sum())} with a positive exponent>"

@@ -1,0 +1,78 @@
+"""Plain maps, x -> f(x)."""
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.calls import Handle, evaluate
+from continuation.compiled.jit import kernel
+from continuation.compiled.system import System
+from continuation.diagram.solution import Solution
+from continuation.equilibria.problem import expansion
+from continuation.follow.problem import Sample
+from continuation.orbits.dynamics import Dynamics, Iterates
+from continuation.orbits.problem import Links, Orbits
+from normal_forms.expansion import Expansion
+
+
+@kernel
+def iterate_map(handle: Handle, inputs: Array, n: int, values: Array) -> None:
+    """Fill `values[run]` with the function's output at each iterate of `inputs[run]`, until one is not finite."""
+    for run in range(inputs.shape[0]):
+        for i in range(values.shape[1]):
+            evaluate(handle, values[run, i], inputs[run])
+            size = 0.0
+            for j in range(n):
+                inputs[run, j] = values[run, i, j]
+                size += abs(inputs[run, j])
+            inputs[run, n] += 1.0
+            if not size < 1e100:
+                for j in range(n):
+                    values[run, i, j] = np.nan
+                break
+
+
+class MapOrbits(Orbits):
+    """Periodic orbits of a map."""
+
+    def __init__(self, system: System, order: int) -> None:
+        super().__init__(system, order, system.n, system.n)
+
+    def links(self, blocks: Array, free: Array) -> Links | None:
+        n, values = self.n, self.system.linear(self.system.place(blocks, free))
+        jacobians = values[:, n:].reshape(self.order, n, -1)
+        return Links(values[:, :n], jacobians, jacobians[:, :, :n], np.zeros(0)) if np.isfinite(values).all() else None
+
+    def return_map(self, u: Array) -> Expansion:
+        blocks, free = self.blocks(u), u[-self.free :]
+        if (links := self.links(blocks, free)) is None:
+            raise FloatingPointError("the map is not finite")
+        return expansion(self.system, blocks, free, links.factors, self.units(blocks, free)[[*range(self.n), -1]])
+
+    def repeated(self, blocks: Array, order: int, tangent: Array | None = None) -> tuple[Orbits, Array, Array | None]:
+        shape = (order, self.n)
+        return (
+            MapOrbits(self.system, order),
+            np.resize(blocks, shape),
+            None if tangent is None else np.resize(tangent, shape),
+        )
+
+    def unpack(self, solution: Solution) -> Sample:
+        return self.guess(solution._record["profile"], self.free_values(solution))
+
+
+class MapDynamics(Dynamics):
+    """A map, for iteration."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, system.n)
+
+    def iterate(self, points: Array, free: Array, count: int, *, derivative: bool = False) -> Iterates:
+        n, handle = self.d, (self.system.linear if derivative else self.system.field.linear()).handle
+        values = np.full((len(points), count, handle[3]), np.nan)
+        iterate_map(handle, self.system.place(points, free), n, values)
+        jacobians = values[:, :, n:].reshape(len(points), count, n, handle[3] // n - 1) if derivative else None
+        return Iterates(np.concatenate([points[:, None], values[:, :, :n]], axis=1), jacobians)
+
+    def rough_orbit(self, point: Array, free: Array, order: int) -> tuple[Orbits, Sample] | None:
+        problem = MapOrbits(self.system, order)
+        return problem, problem.guess(self.iterate(point[None], free[None], order).points[0, :-1], free)

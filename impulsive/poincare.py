@@ -1,0 +1,78 @@
+"""The return map as users call it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.system import System
+from continuation.errors import InputError
+from continuation.flows.trajectory import Outcome
+from continuation.models import entries
+from continuation.models.model import Model
+from impulsive.compiled import Impulses, section_derivative
+from impulsive.simulation import LONGEST_FLIGHT, OUTCOMES
+
+
+@dataclass(frozen=True)
+class Return:
+    """Where a state goes. Unless `outcome` is `completed`, the numbers are NaN.
+
+    Attributes:
+        state: just after the last impulse.
+        time: of that impulse.
+        jacobian: the derivative of `state` in the initial state, with the motion of the impulses' times included.
+        sensitivities: its derivative in each parameter that was asked for.
+    """
+
+    outcome: Outcome
+    state: dict[str, float]
+    time: float
+    jacobian: Array
+    sensitivities: dict[str, Array]
+
+
+class PoincareMap:
+    """The map from just after one impulse to just after the next, with exact derivatives."""
+
+    def __init__(self, model: Model, tolerance: float) -> None:
+        self.model, self._tolerance = model, tolerance
+        self._compiled: dict[tuple[str, ...], Impulses] = {}
+
+    def __call__(
+        self, state: Mapping[str, Any], count: int = 1, *, time: float = 0.0, sensitivities: Iterable[str] = ()
+    ) -> Return:
+        """Follow `state`, from `time`, through `count` impulses. `sensitivities` names parameters to differentiate in."""
+        model, n = self.model, len(self.model.states)
+        given = entries.table(state, "state", entries.number, model.states, "state")
+        if len(given) < n:
+            raise InputError(f"state: no value for {', '.join(name for name in model.states if name not in given)}")
+        names = (sensitivities,) if isinstance(sensitivities, str) else tuple(sensitivities)
+        impulses = self._impulses(names)
+        inputs = impulses.system.place(
+            np.array([[given[name] for name in model.states]]), times=entries.number(time, "time")
+        )
+        runs = impulses.find(
+            inputs, entries.count(count, "count", 100_000), self._tolerance, LONGEST_FLIGHT, derivative=True
+        )
+        total = np.eye(n + 1 + len(names))
+        for link in section_derivative(runs.jacobians[0]):
+            total[: n + 1] = link @ total
+        why, image = int(runs.results[0, 0]), runs.images[0, -1].tolist()
+        outcome = Outcome.NO_RETURN if OUTCOMES[why] is Outcome.STEP_LIMIT else OUTCOMES[why]
+        return Return(
+            outcome, dict(zip(model.states, image)), image[n], total[:n, :n], dict(zip(names, total[:n, n + 1 :].T))
+        )
+
+    def _impulses(self, names: tuple[str, ...]) -> Impulses:
+        if names not in self._compiled:
+            entries.table(dict.fromkeys(names, 0), "sensitivities", entries.number, self.model.parameters, "parameter")
+            values = [self.model.parameters[name] for name in names]
+            spans = {name: (value, value + (abs(value) or 1.0)) for name, value in zip(names, values)}
+            self._compiled[names] = Impulses(System(self.model, spans), hold=False)
+        return self._compiled[names]
+
+    def __repr__(self) -> str:
+        return f"<PoincareMap of {self.model.name!r}>"
