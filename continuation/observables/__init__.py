@@ -1,0 +1,1 @@
+"""The user's expressions on solutions and along branches: values, zeros, extrema and optima."""
