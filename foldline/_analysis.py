@@ -1,22 +1,24 @@
 """The analyses, and the choice among them for a model."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from continuation.compiled.system import System
+from continuation.curves.births import CODIMENSION_ONE, Curves
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.equilibria.census import census
 from continuation.errors import ConvergenceError, InputError, shorten
 from continuation.explore.explorer import Explorer
-from continuation.explore.restart import calibrated, problem_for, revive
-from continuation.explore.start import Start
+from continuation.explore.problems import calibrated, problem_for
+from continuation.explore.restart import revive
+from continuation.explore.start import Doubt, Start, own_branch
 from continuation.models import entries
 from continuation.models.model import MAX_ORDER, Model
 from foldline._files import ModelLike, as_model
-from foldline._plan import births, explore_slice
+from foldline._plan import births, explore_model
 from foldline._progress import Progress
 
 
@@ -34,7 +36,8 @@ def explore(
 
     Args:
         model: a `Model`, a model file or a catalog name.
-        vary: the parameter and its range, as in `{"q": (0, 12)}`; by default, the model's own.
+        vary: the parameter and its range, as in `{"q": (0, 12)}`; by default, the model's own. With a second entry,
+            each special point is then followed as a curve in both.
         parameters: other values for some of the model's parameters.
         cycles: whether to follow periodic orbits of a flow too.
         max_order: the longest orbit to follow, in impulses, iterations or multiples of the first period.
@@ -42,10 +45,17 @@ def explore(
         progress: whether to show progress; by default, only on a terminal or in a notebook.
     """
     model = _with_range(as_model(model, parameters, vary=vary, max_order=max_order))
+    moved = {
+        name: sum(span) / 2
+        for name, span in list(model.vary.items())[1:]
+        if not span[0] <= model.parameters[name] <= span[1]
+    }
     with Progress(progress) as report:
-        explorer = Explorer(model, report)
+        explorer = Explorer(model.replace(parameters=moved) if moved else model, report)
+        for name, value in moved.items():
+            explorer.note(f"the model's value of {name} is outside its range, so the slice is taken at {value:g}")
         explorer.max_step = _step(max_step)
-        explore_slice(explorer, model, cycles=cycles)
+        explore_model(explorer, cycles=cycles)
     if not explorer.branches:
         explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
     return dataclasses.replace(explorer.diagram(), settings={"cycles": bool(cycles), "max_step": explorer.max_step})
@@ -65,32 +75,50 @@ def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: 
 
     Args:
         start: a special point, or any solution from a branch, `Diagram.at` or `equilibria`.
-        vary: a parameter and its range; by default, those of the diagram that `start` came from.
+        vary: a parameter and its range; by default, those of the diagram that `start` came from. With two
+            parameters, a special point is followed as a curve.
         max_step: as for `explore`.
     """
     if not isinstance(start, Solution):
         raise InputError(
             f"follow() starts from a solution, such as diagram['H1'] or equilibria(model)[0], not {shorten(start)}"
         )
+    if vary is None and start._family.free:
+        vary = {name: start._family.model.vary[name] for name in start._family.free}
     model = _with_range(as_model(start.model, vary=vary))
     for name, (low, high) in model.vary.items():
         if not low <= model.parameters[name] <= high:
             raise InputError(f"vary {name}: the start, at {model.parameters[name]:g}, lies outside {low:g} to {high:g}")
-    problem = problem_for(calibrated(System(model, model.vary), [start._record]), start)
+    system = calibrated(System(model, model.vary), [start._record])
     explorer = Explorer(model)
     explorer.max_step = _step(max_step)
-    found = revive(problem, start) if isinstance(start, SpecialPoint) else None
-    if found is not None:
-        born = births(MAX_ORDER).get(found.point.kind, lambda _: ())(found)
-        first = next((s for s in born if isinstance(s, Start)), None)
-    else:
-        first = None
-    if first is None and (sample := problem.settle(problem.unpack(start))):
-        first = Start.through(problem, sample)
+    first = next(iter(_curve_from(system, start) if len(model.vary) == 2 else _branch_from(system, start)), None)
+    if isinstance(first, Doubt):
+        raise ConvergenceError(first.what)
     if first is None:
         raise ConvergenceError(f"no branch could be started from {start!r}")
     explorer.follow(first)
     return explorer.diagram().branches[0]
+
+
+def _branch_from(system: System, start: Solution) -> Iterator[Start | Doubt]:
+    problem = problem_for(system, start)
+    found = revive(problem, start) if isinstance(start, SpecialPoint) else None
+    rules = births(MAX_ORDER)
+    if found is not None and found.point.kind in rules:
+        yield from rules[found.point.kind](found)
+    elif found is not None:
+        yield from own_branch(found)
+    elif (sample := problem.settle(problem.unpack(start))) is not None:
+        yield Start.through(problem, sample)
+
+
+def _curve_from(system: System, start: Solution) -> Iterator[Start | Doubt]:
+    kind = start._family.condition or getattr(start, "kind", None)
+    if kind not in CODIMENSION_ONE:
+        raise InputError(f"vary: in two parameters, only these points can be followed: {', '.join(CODIMENSION_ONE)}")
+    coefficients = getattr(start, "coefficients", {})
+    return Curves(system).through(SpecialPoint(start._family, start._record, kind, 0.0, coefficients))
 
 
 def _with_range(model: Model) -> Model:

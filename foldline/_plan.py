@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 
 from continuation.compiled.system import System
+from continuation.curves.exploration import Plane
 from continuation.cycles import starts as cycle_starts
 from continuation.diagram.kinds import BRANCHING, Kind
 from continuation.equilibria import search
 from continuation.equilibria.problem import DenseEquilibria
 from continuation.errors import InputError
 from continuation.explore.explorer import Explorer
-from continuation.explore.restart import PROBLEMS
+from continuation.explore.problems import PROBLEMS
 from continuation.explore.start import Birth, crossing_branches, doubled_branch
 from continuation.models.model import Model
 from continuation.orbits import attractors
@@ -22,7 +23,8 @@ from impulsive.exploration import quiet_starts
 from impulsive.orbits import ImpulsiveOrbits
 from impulsive.return_map import ReturnMap
 
-DEFAULT_MAX_ORDER = 16
+# By the number of varied parameters.
+DEFAULT_MAX_ORDER = {1: 16, 2: 4}
 
 PROBLEMS["impulsive"] = ImpulsiveOrbits.of
 
@@ -41,10 +43,20 @@ def dynamics_of(system: System) -> Dynamics:
     return ReturnMap(system) if system.model.impulses else MapDynamics(system)
 
 
-def explore_slice(explorer: Explorer, model: Model, *, cycles: bool) -> None:
-    """Add the diagram in the first varied parameter, with all others at the values in `model`."""
-    name, span = next(iter(model.vary.items()))
-    system, max_order = System(model, {name: span}, model.vary), model.max_order or DEFAULT_MAX_ORDER
+def explore_model(explorer: Explorer, *, cycles: bool) -> None:
+    """Fill an explorer with the whole diagram of its model."""
+    model = explorer.model
+    explore_slice(explorer, model, next(iter(model.vary)), cycles=cycles)
+    if len(model.vary) == 2:
+        Plane(explorer, partial(explore_slice, cycles=cycles), cycles=cycles).explore()
+
+
+def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) -> None:
+    """Add the diagram in the parameter `name`, with all others at the values in `model`."""
+    system, max_order = (
+        System(model, {name: model.vary[name]}, model.vary),
+        model.max_order or DEFAULT_MAX_ORDER[len(model.vary)],
+    )
     system.check_finite()
     _check_periodic(system)
     for law in system.laws.describe(model.states):
@@ -63,7 +75,9 @@ def explore_slice(explorer: Explorer, model: Model, *, cycles: bool) -> None:
 
 def _explore_orbits(explorer: Explorer, dynamics: Dynamics, max_order: int) -> None:
     attractors.calibrate(dynamics)
-    found = attractors.find_attractors(dynamics, max_order, explorer.tick)
+    found = attractors.find_attractors(
+        dynamics, max_order, explorer.tick, 480 if len(dynamics.system.shown) == 1 else 120
+    )
     explorer.orbit_diagram = explorer.orbit_diagram or found.diagram(dynamics.system.model.states)
     seeds = orbit_search.find_seeds(dynamics, found, max_order)
     explorer.run(orbit_search.starts(dynamics, seeds, explorer.branches), births(max_order))

@@ -29,6 +29,7 @@ def plot(
     y: str | Sequence[str] | None = None,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
+    shade: bool = True,
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw a diagram or a branch against its parameter, or a cycle, an orbit or a trajectory against time.
@@ -39,6 +40,7 @@ def plot(
         x, y: what to put on the axes: states, varied parameters, `period` or `lyapunov`. Several names for `y` give
             one panel each. A state for `x` gives a view of phase space.
         xlim, ylim: the limits of the axes.
+        shade: in the plane of two parameters, whether to colour each region by what is stable there.
         ax: draw on this Matplotlib Axes instead of a new figure.
     """
     from continuation.plots.diagram import plot_diagram
@@ -47,6 +49,11 @@ def plot(
     view: dict[str, Any] = {"x": x, "y": y, "xlim": _limits(xlim, "xlim"), "ylim": _limits(ylim, "ylim"), "ax": ax}
     if isinstance(subject, Branch):
         subject = Diagram(subject._family.model, (subject,), tuple(dict.fromkeys(subject.points.values())))
+    if isinstance(subject, Diagram) and len(subject.vary) == 2 and {x, str(y) if y else None} <= {None, *subject.vary}:
+        from continuation.plots.plane import plot_plane
+
+        across = x or next(name for name in subject.vary if name != y)
+        return plot_plane(subject, path, x=across, xlim=view["xlim"], ylim=view["ylim"], shade=shade, ax=ax)
     if isinstance(subject, Diagram):
         return plot_diagram(subject, path, **view)
     if isinstance(subject, Trajectory):

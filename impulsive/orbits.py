@@ -81,7 +81,7 @@ class ImpulsiveOrbits(Orbits):
         # Rules that fire at the same fixed time have no flight between them, and that is no limit.
         durations = blocks[:, -1] / (np.abs(blocks[:, -1]).max() + 1e-300)
         durations[self._timed & np.roll(self._timed, 1) & (np.abs(durations) < 1e-9)] = 1.0
-        walls = np.array([details[:, TANGENCY].min(), details[:, CLEARANCE].min(), durations.min()])
+        walls = np.concatenate([details[:, TANGENCY], details[:, CLEARANCE], durations])
         return Links(images, jacobians, section_derivative(jacobians)[:, :d, :d], walls, details[:, BEFORE:])
 
     def record(self, sample: Sample) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class ImpulsiveOrbits(Orbits):
     def at_wall(self, sample: Sample, wall: int, error: float) -> Ending:
         if wall < self.box.count:
             return super().at_wall(sample, wall, error)
-        note = _GRAZINGS[wall - self.box.count]
+        note = _GRAZINGS[(wall - self.box.count) // self.order]
         point = self.point(sample, Kind.GRAZING, error + 100 * TOLERANCE / sample.weights[-1], note=note)
         return Ending(f"grazing: {note}", sample, Found(point, self, sample))
 

@@ -74,6 +74,19 @@ class Expansion:
         p = p / (p @ self.mass(q))
         return Mode(value, q.real, p.real) if real else Mode(value, q, p)
 
+    def jordan_chain(self) -> tuple[Array, Array]:
+        """At a double zero with one eigenvector, return the rows q0, q1 and p0, p1.
+
+        A q0 = 0, A q1 = q0, |q0| = 1, <q0, q1> = 0, and <p_i, q_j> is one for i = j and zero otherwise.
+        """
+        left, sizes, right = np.linalg.svd(self._a)
+        inverse = right[:-1].T / sizes[:-1] @ left[:, :-1].T
+        q = np.array([right[-1], inverse @ right[-1]]) * self._units
+        q /= np.linalg.norm(q[0]) * np.sign(q[0, np.argmax(np.abs(right[-1]) > 1e-8)])
+        q[1] -= (q[0] @ q[1]) * q[0]
+        p = np.array([left[:, -1] @ inverse, left[:, -1]]) / self._units
+        return q, np.linalg.solve(p @ q.T, p)
+
     def _inverse_iteration(self, value: complex) -> tuple[Array, Array]:
         # The shift is moved off the eigenvalue a little, so that the factorisation exists.
         nudge = 1.2345e-13 * (abs(self._a).max() if self.links == 1 else 1.0)

@@ -31,7 +31,7 @@ from continuation.follow.classification import Critical, classify, displaced
 from continuation.follow.location import UnresolvedError
 from continuation.follow.passage import relocate
 from continuation.follow.periodic import PeriodicProblem, multiplier_signals
-from continuation.follow.problem import PRECISE, Ending, Event, Linear, Sample, guess, stability_record
+from continuation.follow.problem import PRECISE, Ending, Event, Linear, Problem, Sample, guess, stability_record
 
 MAX_INTERVALS = 20_000
 # The mesh is renewed when its roughest interval is this many times rougher than it was made.
@@ -94,6 +94,12 @@ class Cycles(PeriodicProblem):
         sample.data = Shape(summary, density, roughness)
         return sample
 
+    def weights(self, u: Array, frame: Any) -> Array:
+        return self._measured(u, frame).weights
+
+    def amplitude(self, sample: Sample) -> float:
+        return ends.amplitude(sample) if self.system.is_autonomous else math.inf
+
     def solve(self, u: Array, frame: Any, rows: Array, gaps: Array, shake: float = 0.0) -> Linear | None:
         return self.collocation.solve(u, frame, rows, gaps, shake)
 
@@ -150,7 +156,7 @@ class Cycles(PeriodicProblem):
             sample.frame = replace(sample.frame, roughness=max(FINENESS, sample.data.roughness))
         return sample
 
-    def moved(self, sample: Sample, mesh: Mesh) -> Sample | None:
+    def moved(self, sample: Sample, mesh: Mesh, converge: Problem | None = None) -> Sample | None:
         """Converge the same cycle on another mesh."""
         old, tail = sample.frame, -self.free - 1
         vectors = [sample.u, sample.tangent] + ([] if sample.bend is None else [sample.bend])
@@ -162,12 +168,14 @@ class Cycles(PeriodicProblem):
         joined = old.interpolate(np.concatenate(parts, axis=1), mesh.nodes)
         parts = [joined[:, k * self.n : (k + 1) * self.n] for k in range(len(parts))]
         u, tangent, *bend = (np.concatenate([part.ravel(), vector[tail:]]) for part, vector in zip(parts, vectors))
-        new = self.advance(self._measured(u, mesh).aimed(tangent), 0.0, PRECISE if mesh.exacting else None)
+        new = (converge or self).advance(
+            self._measured(u, mesh).aimed(tangent), 0.0, PRECISE if mesh.exacting else None
+        )
         if new is not None:
             new.bend, new.limit, new.turn = bend[0] if bend else None, sample.limit, 0.0
         return new
 
-    def adapted(self, sample: Sample, rounds: int = 4) -> Sample:
+    def adapted(self, sample: Sample, rounds: int = 4, converge: Problem | None = None) -> Sample:
         """Return the cycle on a mesh that suits it: `sample` itself if its own still does, or if no other converges."""
         for _ in range(rounds):
             mesh, (summary, density, roughness, _) = sample.frame, sample.data
@@ -189,7 +197,7 @@ class Cycles(PeriodicProblem):
             density = graded(density, mesh)
             wanted = np.clip(math.ceil(density @ mesh.widths / FINENESS), max(FEWEST_INTERVALS, count // 2), 3 * count)
             for size in [self.intervals] if self.intervals else [wanted, 2 * wanted]:
-                new = self.moved(sample, Mesh(mesh.equidistributed(density, size), logarithmic))
+                new = self.moved(sample, Mesh(mesh.equidistributed(density, size), logarithmic), converge)
                 if new is not None and (self.intervals or new.data.roughness < max(roughness, _STALE * target)):
                     new.frame = replace(new.frame, roughness=max(target, new.data.roughness))
                     sample = new

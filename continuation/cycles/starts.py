@@ -24,11 +24,9 @@ _SCATTERED = 3
 
 def from_hopf(found: Found, intervals: int | None = None) -> Iterator[Start | Doubt]:
     """Yield the family born at a Hopf point, predicted by the normal form z' = (speed mu + i omega) z + c1 z|z|^2."""
-    system, coefficients = found.problem.system, found.point.coefficients
-    problem = Cycles(system, intervals=intervals)
+    coefficients, problem = found.point.coefficients, Cycles(found.problem.system, intervals=intervals)
     at = ends.at_hopf(problem, found)
-    q = found.problem.expansion(found.sample.u).mode(1j * coefficients["omega"]).q  # type: ignore[attr-defined]
-    direction = np.append(2 * (np.exp(2j * np.pi * at.frame.nodes)[:, None] * q).real, [0.0, 0.0])
+    direction = hopf_direction(found, at)
     bend = np.zeros(len(direction))
     if coefficients.get("speed"):
         bend[-1] = -coefficients["omega"] * coefficients["l1"] / coefficients["speed"] / at.length(direction) ** 2
@@ -37,6 +35,12 @@ def from_hopf(found: Found, intervals: int | None = None) -> Iterator[Start | Do
         yield Start(problem, at, (problem.tidy(first),), found, sole=True)
     if first is None or "multiplicity" in coefficients:
         yield Doubt("the cycles born here could not be started" + ", or not all of them" * (first is not None))
+
+
+def hopf_direction(found: Found, at: Sample) -> Array:
+    """Return the direction in which cycles leave the Hopf point `at`: the ellipse of its eigenvector."""
+    q = found.problem.expansion(found.sample.u).mode(1j * found.point.coefficients["omega"]).q  # type: ignore[attr-defined]
+    return np.append(2 * (np.exp(2j * np.pi * at.frame.nodes)[:, None] * q).real, np.zeros(1 + found.problem.free))
 
 
 def from_simulation(system: System, branches: Sequence[Branch], max_order: int) -> Iterator[Start | Doubt]:

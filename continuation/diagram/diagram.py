@@ -10,6 +10,7 @@ from continuation.diagram.cascades import Cascade, find_cascades
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.diagram.survey import Survey
 from continuation.errors import InputError, suggestion
 from continuation.models.entries import Interval
 from continuation.models.model import Model
@@ -32,6 +33,7 @@ class Diagram:
         settings: the options of the run.
         version: the version of Foldline that computed it.
         orbit_diagram: for a map or an impulsive model, the attractors found by iteration.
+        survey: in two parameters, what is stable at sample points of the plane.
     """
 
     model: Model
@@ -42,6 +44,7 @@ class Diagram:
     settings: dict[str, Any] = field(default_factory=dict)
     version: str = VERSION
     orbit_diagram: OrbitDiagram | None = None
+    survey: Survey | None = None
 
     @property
     def vary(self) -> dict[str, Interval]:

@@ -151,10 +151,10 @@ class DenseEquilibria(Equilibria, DenseProblem):
         self._shape, self._count = (4, n + 1), n - laws
         self._noise = EIGENVALUE_NOISE + system.field.accuracy
 
-    def residual(self, u: Array) -> Array:
+    def residual(self, u: Array, frame: Any = None) -> Array:
         return self.system.linear(self.system.place(u[:-1], u[-1:]))[: len(u) - 1]
 
-    def jacobian(self, u: Array) -> Array:
+    def jacobian(self, u: Array, frame: Any = None) -> Array:
         return self.system.linear(self.system.place(u[:-1], u[-1:]))[len(u) - 1 :].reshape(-1, len(u))
 
     def state_jacobian(self, u: Array) -> Array:

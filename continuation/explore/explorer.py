@@ -9,6 +9,7 @@ from continuation.diagram.diagram import Diagram
 from continuation.diagram.labels import labelled
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import SpecialPoint, format_values
+from continuation.diagram.survey import Survey
 from continuation.explore.recognition import comparable, lies_on, same_point
 from continuation.explore.start import Birth, Doubt, Start, own_branch
 from continuation.explore.tracing import trace
@@ -31,15 +32,16 @@ class Explorer:
         self.found: list[Found] = []
         self.notes: list[str] = []
         self.orbit_diagram: OrbitDiagram | None = None
+        self.survey: Survey | None = None
         self.max_step: float | None = None
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
 
-    def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth]) -> None:
+    def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth], *, again: bool = True) -> None:
         """Follow all that is born from the points known so far, then each seed and all that is born from it.
 
-        `births` says, for each kind of special point, which starts it gives.
+        `births` says, for each kind of special point, which starts it gives. Without `again`, the known points give none.
         """
-        queue = deque(self.found)
+        queue = deque(self.found if again else ())
         pending = iter(seeds)
         parent: Found | None
         starts: Iterable[Start | Doubt]
@@ -115,14 +117,17 @@ class Explorer:
             tuple(warnings),
             tuple(self.notes),
             orbit_diagram=self.orbit_diagram,
+            survey=self.survey,
         )
 
     def _once(self, found: Found) -> Found:
-        for other in self.found:
-            if other is found or same_point(found.point, other.point, found.problem.box, found.problem.resolution):
-                return other
-        self.found.append(found)
-        return found
+        problem, point = found.problem, found.point
+        same = [other for other in self.found if other.point is point]
+        same = same or [
+            other for other in self.found if same_point(point, other.point, problem.box, problem.resolution)
+        ]
+        self.found += [] if same else [found]
+        return same[0] if same else found
 
     def _watch(self, problem: Problem, track: Track) -> None:
         count = len(track.samples)

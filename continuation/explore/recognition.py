@@ -73,4 +73,6 @@ def same_point(a: SpecialPoint, b: SpecialPoint, box: Box, resolution: float) ->
     gaps = np.abs(signature(b._record) - mark)
     free = slice(-len(one.free), None)
     close = gaps[free] <= 10 * (a.error + b.error) + 1e-3 * resolution * units[free]
-    return bool(close.all() and (gaps <= resolution * units + 10 * (a.error + b.error) * units / units[-1]).all())
+    return bool(
+        close.all() and (gaps <= resolution * units + 10 * (a.error + b.error) * units / units[free].min()).all()
+    )

@@ -1,50 +1,24 @@
 """From stored solutions back to live ones."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from continuation.compiled.system import System
-from continuation.cycles.problem import Cycles
+from continuation.curves.births import Curves
 from continuation.diagram.branch import Branch
-from continuation.diagram.kinds import BRANCHING, Kind, On
-from continuation.diagram.solution import Record, Solution, SpecialPoint
-from continuation.equilibria.problem import DenseEquilibria
+from continuation.diagram.kinds import BRANCHING, Kind
+from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import ConvergenceError, InputError
+from continuation.explore.problems import calibrated, problem_for
 from continuation.follow.follower import nearest_point
 from continuation.follow.problem import PRECISE, Found, Problem, Sample
 from continuation.follow.switching import probe
 from continuation.models import entries
-from continuation.orbits.maps import MapOrbits
 
 if TYPE_CHECKING:
     from continuation.diagram.diagram import Diagram
-
-# For each sort of solution, the problem that continues it. The front door adds the entry for impulsive models.
-PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
-    On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
-    On.CYCLE: lambda system, solution: Cycles(system, solution.order or 1),
-    On.ORBIT: lambda system, solution: MapOrbits(system, solution.order or 1),
-}
-
-
-def problem_for(system: System, solution: Solution) -> Problem:
-    """Return the problem whose curve passes through `solution`."""
-    sort = "impulsive" if system.model.impulses else solution.on
-    if sort not in PROBLEMS:
-        raise InputError(f"no problem is known that continues a solution of the sort '{sort}'")
-    return PROBLEMS[sort](system, solution)
-
-
-def calibrated(system: System, records: Iterable[Record]) -> System:
-    """Take the typical sizes of `system` from records or columns, and return it."""
-    rows = [
-        np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record
-    ]
-    if rows:
-        system.calibrate(np.vstack(rows))
-    return system
 
 
 def revive(problem: Problem, point: SpecialPoint) -> Found | None:
@@ -113,7 +87,9 @@ def branch_at(branch: Branch, vary: Mapping[str, entries.Interval], name: str, v
         )
     for i in crossings:
         ends = sorted((i, i + 1), key=lambda j: (j in branch.points, abs(offsets[j])))
-        problem = problem_for(system, branch[ends[0]])
+        near = branch[ends[0]]
+        problem = Curves(system).problem(near, branch.condition) if branch.condition else problem_for(system, near)
+        assert problem is not None
         starts = (problem.settle(problem.unpack(branch[j])) for j in ends)
         index = family.free.index(name) - len(family.free)
         found = next(filter(None, (slide(problem, start, index, value) for start in starts if start)), None)

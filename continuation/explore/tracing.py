@@ -89,12 +89,15 @@ def _returns(start: Start, first: Sample, track: Track, index: int) -> bool:
 def _comes_home(start: Start, track: Track, index: int) -> bool:
     """Close the track if the sample at `index` is the branch point that it began at, reached from behind."""
     found, problem = track.marks.get(index), start.problem
-    if found is None or start.parent is None or found.problem is not start.parent.problem or len(start.halves) < 2:
+    if found is None or start.parent is None or len(start.halves) < 2:
         return False
-    if not same_point(found.point, start.parent.point, problem.box, problem.resolution):
-        return False
-    if found.sample.frame is None and found.sample.length(found.sample.tangent - start.halves[0].tangent) > 0.3:
-        return False
+    if found.point is not start.parent.point:
+        if not same_point(found.point, start.parent.point, problem.box, problem.resolution):
+            return False
+        # A figure of eight passes its crossing twice.
+        tangent = found.sample.tangent
+        if found.sample.frame is None and found.sample.length(tangent - start.halves[0].tangent) > 0.3:
+            return False
     _close(track, index, start.centre, start.parent)
     return True
 

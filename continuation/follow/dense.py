@@ -14,21 +14,27 @@ from continuation.follow.problem import Linear, Problem, Sample
 
 
 class DenseProblem(Problem):
-    """A problem given by its residual, in the unknowns (states, then the free parameter)."""
+    """A problem given by its residual."""
 
     @abstractmethod
-    def residual(self, u: Array) -> Array:
+    def residual(self, u: Array, frame: Any = None) -> Array:
         """Return G(u)."""
 
-    def jacobian(self, u: Array) -> Array:
+    def jacobian(self, u: Array, frame: Any = None) -> Array:
         """Return G'(u); by central differences, unless a subclass knows better."""
-        steps = np.diag(6e-6 * np.maximum(np.abs(u), 1e-2 * self.box.units(u)))
-        return np.column_stack([(self.residual(u + h) - self.residual(u - h)) / (2 * h.sum()) for h in steps])
+        steps = np.diag(6e-6 * np.maximum(np.abs(u), 1e-2 * self.units(u)))
+        return np.column_stack(
+            [(self.residual(u + h, frame) - self.residual(u - h, frame)) / (2 * h.sum()) for h in steps]
+        )
+
+    def units(self, u: Array) -> Array:
+        """Return the unit of each unknown."""
+        return self.box.units(u)
 
     def solve(self, u: Array, frame: Any, rows: Array, gaps: Array, shake: float = 0.0) -> Linear | None:
-        jacobian, m = self.jacobian(u), len(u) - len(rows)
+        jacobian, m = self.jacobian(u, frame), len(u) - len(rows)
         matrix, rhs = np.vstack([jacobian, rows]), np.eye(len(u))[:, m - 1 :]
-        rhs[:m, 0], rhs[m:, 0] = -self.residual(u) + shake * np.cos(np.arange(m) ** 2), gaps
+        rhs[:m, 0], rhs[m:, 0] = -self.residual(u, frame) + shake * np.cos(np.arange(m) ** 2), gaps
         if not (np.isfinite(matrix).all() and np.isfinite(rhs).all()):
             return None
         sign = np.linalg.slogdet(matrix)[0]

@@ -104,17 +104,18 @@ def _events(arc: Arc, reach: float) -> list[tuple[float, Event]]:
         singular = branching or problem.is_singular(new, tuple(crossed))
         root = arc.singular_root(test, 0.0, reach) if singular else arc.root(test, 0.0, reach, new.noise)
         margins = root.sample.margins
-        if abs(test(root.sample)) > 1e-3 * change[crossed[0]] + 10 * root.sample.noise:
-            raise UnresolvedError
-        small = abs(test(root.sample)) + 1e-7 * change + root.sample.noise
-        group = (
-            tuple(i for i in crossed if abs(margins[i]) <= small[i]) if problem.margins_are_stability else (crossed[0],)
-        )
-        # Both of a complex pair must have crossed, or one of them came back within the step.
-        if problem.margins_are_stability and (margins[signed] == margins[group[0]]).sum() > len(group):
-            raise UnresolvedError
-        events.append((root.s, Event(root.sample, group, branching, root.uncertainty, root.error, origin, reach)))
+        regular = abs(test(root.sample)) <= 1e-3 * change[crossed[0]] + 10 * root.sample.noise
+        group = tuple(i for i in crossed if margins[i] == margins[crossed[0]])
+        if problem.margins_are_stability:
+            small = abs(test(root.sample)) + 1e-7 * change + root.sample.noise
+            group = tuple(i for i in crossed if abs(margins[i]) <= small[i])
+            # Both of a complex pair must have crossed, or one of them came back within the step.
+            if not regular or (margins[signed] == margins[crossed[0]]).sum() > len(group):
+                raise UnresolvedError
         crossed = [i for i in crossed if i not in group]
+        if not regular:
+            continue  # A coefficient changes its sign at a pole, too.
+        events.append((root.s, Event(root.sample, group, branching, root.uncertainty, root.error, origin, reach)))
     if branching and (len(events) > 1 or len(events[0][1].indices) % 2 == 0):
         raise UnresolvedError
     return sorted(events, key=lambda pair: pair[0])

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,18 @@ class PeriodicProblem(Problem):
     @abstractmethod
     def period(self, sample: Sample) -> float:
         """Return the period."""
+
+    @abstractmethod
+    def weights(self, u: Array, frame: Any) -> Array:
+        """Return the weights of arclength at `u`."""
+
+    def amplitude(self, sample: Sample) -> float:
+        """Return the distance from a solution to the equilibrium that it could shrink to; inf if there is none."""
+        return math.inf
+
+    def adapted(self, sample: Sample, rounds: int = 4, converge: Problem | None = None) -> Sample:
+        """Return the solution in a frame that suits it, converged by the problem `converge` or by this one."""
+        return sample
 
     def stillness(self, samples: Sequence[Sample]) -> tuple[float, Sample]:
         """Return how far the parameters moved, in their units, while the period last grew by a quarter, and since where."""

@@ -11,7 +11,6 @@ from continuation.arrays import Array
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.orbits.dynamics import Dynamics
 
-_VALUES = 480
 _KEPT = 64
 _ROUNDS = 6
 _BATCH = 16
@@ -44,11 +43,11 @@ def calibrate(dynamics: Dynamics) -> None:
     system.calibrate(np.where((late > 0.7 * early) & (late < 3 * early), late, 0.0))
 
 
-def find_attractors(dynamics: Dynamics, max_order: int, tick: Callable[[], None]) -> Attractors:
-    """Iterate from the model's start, and from a scattered one, at each of many parameter values."""
+def find_attractors(dynamics: Dynamics, max_order: int, tick: Callable[[], None], values: int) -> Attractors:
+    """Iterate from the model's start, and from a scattered one, at each of this many parameter `values`."""
     system, random = dynamics.system, np.random.default_rng(5)
     low, high = system.ranges[0]
-    free = np.repeat(low + (high - low) * (np.arange(_VALUES) + 0.4142136) / _VALUES, 2)[:, None]
+    free = np.repeat(low + (high - low) * (np.arange(values) + 0.4142136) / values, 2)[:, None]
     states = system.scatter(random, len(free), 0.7)
     states[::2] = system.guess
     points = dynamics.starts(states)

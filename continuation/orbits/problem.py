@@ -83,6 +83,9 @@ class Orbits(PeriodicProblem):
         )
         return guess(np.concatenate([blocks.ravel(), free]), weights)
 
+    def weights(self, u: Array, frame: Any) -> Array:
+        return self.guess(self.blocks(u), u[-self.free :]).weights
+
     def solve(self, u: Array, frame: Any, rows: Array, gaps: Array, shake: float = 0.0) -> Linear | None:
         blocks, b, g, j = self.blocks(u), self.block, self.free, self.joined
         links = self.links(blocks, u[-g:])

@@ -17,6 +17,7 @@ from continuation.diagram.graph import node_at
 from continuation.diagram.kinds import Criticality, Kind, On
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import Family, SpecialPoint
+from continuation.diagram.survey import Survey
 from continuation.errors import InputError
 from continuation.models.model import Model
 from continuation.models.toml_file import from_toml, to_toml
@@ -96,6 +97,8 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
         ("stability", text),
     ]
     root["edges"] = np.array(edges, dtype=columns)
+    if diagram.survey is not None:
+        root["survey/places"], root["survey/stable"] = diagram.survey.places, _texts(diagram.survey.stable)
     if (scan := diagram.orbit_diagram) is not None:
         group = root.create_group("orbit_diagram")
         group["values"], group["lyapunov"] = scan.values, scan.lyapunov
@@ -120,8 +123,9 @@ def read_diagram(root: h5py.Group) -> Diagram:
     if (group := root.get("orbit_diagram")) is not None:
         state = dict(zip(model.states, np.moveaxis(group["points"][()], -1, 0)))
         scan = OrbitDiagram(group["values"][()], state, group["lyapunov"][()])
+    survey = Survey(root["survey/places"][()], tuple(root["survey/stable"].asstr()[()])) if "survey" in root else None
     version = root.attrs["foldline_version"]
-    return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, version, scan)
+    return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, version, scan, survey)
 
 
 def _texts(texts: Iterable[str]) -> Any:

@@ -1,0 +1,50 @@
+"""Curves of folds of cycles, which begin and end at generalized Hopf points."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from continuation.compiled.system import System
+from continuation.curves.equilibria import CriticalEquilibria
+from continuation.curves.periodic import CriticalPeriodic
+from continuation.cycles.ends import at_hopf
+from continuation.cycles.mesh import MEAN
+from continuation.cycles.problem import Cycles
+from continuation.cycles.starts import hopf_direction
+from continuation.diagram.kinds import Kind
+from continuation.diagram.solution import SpecialPoint
+from continuation.explore.start import Doubt, Start
+from continuation.follow.follower import nearest_point
+from continuation.follow.problem import Ending, Found, Sample
+
+# The multiplier's distance from one is of fourth order in the amplitude, so the first cycle cannot be very small.
+_AMPLITUDES = (0.02, 0.005, 0.06, 0.001)
+
+
+class CycleFolds(CriticalPeriodic):
+    """Folds of the cycles of a flow."""
+
+    def __init__(self, system: System, order: int, anchors: Sequence[SpecialPoint] = ()) -> None:
+        self.cycles = Cycles(system, order)
+        super().__init__(self.cycles, Kind.FOLD, anchors)
+
+    def collapsed(self, last: Sample) -> Ending:
+        hopfs = CriticalEquilibria(self.system, Kind.HOPF)
+        start = hopfs.settle(hopfs.guess(last.data.summary[MEAN], last.u[-2:], 2 * np.pi / self.cycles.period(last)))
+        found = start and nearest_point(hopfs, start, lambda found: found.point.kind == Kind.GENERALIZED_HOPF, 14)
+        if found is None:
+            return super().collapsed(last)
+        return Ending("shrinks to a generalized Hopf point", at_hopf(self.cycles, found), found)
+
+
+def from_generalized_hopf(found: Found, anchors: Sequence[SpecialPoint]) -> Iterator[Start | Doubt]:
+    """Yield the curve of folds of cycles that is born at a generalized Hopf point."""
+    problem = CycleFolds(found.problem.system, 1, anchors)
+    at = at_hopf(problem.cycles, found)
+    origin = at.aimed(hopf_direction(found, at))
+    first = next(filter(None, (problem.advance(origin, amplitude, 1e-7) for amplitude in _AMPLITUDES)), None)
+    if first is None:
+        yield Doubt("the curve of folds of cycles that is born here could not be started")
+    else:
+        first.bend = None
+        yield Start(problem, at, (first,), found, sole=True)

@@ -1,0 +1,39 @@
+"""Which problem continues a stored solution."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from continuation.compiled.system import System
+from continuation.cycles.problem import Cycles
+from continuation.diagram.kinds import On
+from continuation.diagram.solution import Record, Solution
+from continuation.equilibria.problem import DenseEquilibria
+from continuation.errors import InputError
+from continuation.follow.problem import Problem
+from continuation.orbits.maps import MapOrbits
+
+# For each sort of solution, the problem that continues it. The front door adds the entry for impulsive models.
+PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
+    On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
+    On.CYCLE: lambda system, solution: Cycles(system, solution.order or 1),
+    On.ORBIT: lambda system, solution: MapOrbits(system, solution.order or 1),
+}
+
+
+def problem_for(system: System, solution: Solution) -> Problem:
+    """Return the problem whose curve passes through `solution`."""
+    sort = "impulsive" if system.model.impulses else solution.on
+    if sort not in PROBLEMS:
+        raise InputError(f"no problem is known that continues a solution of the sort '{sort}'")
+    return PROBLEMS[sort](system, solution)
+
+
+def calibrated(system: System, records: Iterable[Record]) -> System:
+    """Take the typical sizes of `system` from records or columns, and return it."""
+    rows = [
+        np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record
+    ]
+    if rows:
+        system.calibrate(np.vstack(rows))
+    return system
