@@ -12,6 +12,7 @@ from continuation.errors import ConvergenceError, FoldlineError, InputError
 from continuation.flows.trajectory import Trajectory
 from continuation.models.model import Model
 from foldline._analysis import equilibria, explore, follow
+from foldline._behaviour import plot_phase
 from foldline._files import load, read_model, save
 from foldline._plots import plot, plot_map, plot_spectrum
 from foldline._simulation import poincare_map, simulate
@@ -34,6 +35,7 @@ __all__ = [
     "load",
     "plot",
     "plot_map",
+    "plot_phase",
     "plot_spectrum",
     "poincare_map",
     "read_model",

@@ -1,6 +1,7 @@
 """One trajectory, cycle or orbit, in time or in phase space, and its spectrum."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,8 @@ _MOST_PANELS = 4
 
 def plot_trajectory(
     trajectory: Trajectory, path: PathLike | None = None, *, x: str | None = None, y: str | Sequence[str] | None = None,
-    xlim: tuple[float, float] | None = None, ylim: tuple[float, float] | None = None, ax: Axes | None = None, heading: str | None = None,
+    xlim: tuple[float, float] | None = None, ylim: tuple[float, float] | None = None, ax: Axes | None = None,
+    heading: str | None = None,
 ) -> Figure:  # fmt: skip
     """Draw states against time or, if `x` is a state, against that."""
     states = trajectory.model.states
@@ -40,7 +42,7 @@ def plot_trajectory(
     return finish(figure, path)
 
 
-def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, colour: str) -> None:
+def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, colour: str, **style: Any) -> None:
     """Draw flights as solid lines, jumps as dotted ones, and iterates as dots. `x` = None is the time."""
     path, names = trajectory._path, trajectory.model.states
 
@@ -48,23 +50,18 @@ def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, col
         return [states[..., names.index(name)] if name in names else times for name in (x, y)]
 
     if trajectory.model.kind == "map":
-        ax.plot(
-            *pick(path.times, path.states),
-            ".",
-            color=colour,
-            markersize=4,
-            linestyle="none" if x in names else "-",
-            linewidth=0.4,
-        )
+        dots = {"marker": ".", "markersize": 4, "linestyle": "none" if x in names else "-", "linewidth": 0.4}
+        ax.plot(*pick(path.times, path.states), color=colour, **(dots | style))
         return
-    per_step = int(np.clip(4000 // max(1, len(path.pieces)), 4, 24))
+    per_step = int(np.clip(12_000 // max(1, len(path.pieces)), 4, 24))
     times, states = path.sampled(per_step)
     leaps = np.flatnonzero(np.diff(path.times) == 0)
     states[(leaps[:, None] * per_step + np.arange(1, per_step)).ravel()] = np.nan
-    ax.plot(*pick(times, states), color=colour, linewidth=1.2)
+    ax.plot(*pick(times, states), color=colour, **({"linewidth": 1.2} | style))
     ends = np.stack([path.states[leaps], path.states[leaps + 1], np.full((len(leaps), len(names)), np.nan)], axis=1)
     across, up = pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, len(names)))
-    ax.plot(across, up, color=colour, linewidth=0.8, linestyle=":")
+    if len(leaps):
+        ax.plot(across, up, color=colour, linewidth=0.8, linestyle=":", zorder=style.get("zorder", 2))
 
 
 def plot_spectrum(solution: Solution, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:

@@ -1,0 +1,145 @@
+"""Cycles and orbits at fixed parameters, found by simulation and converged by Newton's method."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.system import System
+from continuation.cycles.ends import amplitude
+from continuation.cycles.mesh import DEGREE, TO_POWERS
+from continuation.cycles.problem import Cycles
+from continuation.cycles.recurrence import attractor_loops, forced_loops
+from continuation.cycles.starts import _converged
+from continuation.diagram.kinds import Stability
+from continuation.diagram.solution import Solution
+from continuation.flows.trajectory import Path
+from continuation.follow.problem import Problem, Sample, signature
+from continuation.models.model import Model
+from continuation.orbits import search
+from continuation.orbits.dynamics import Dynamics
+
+IDLE = np.zeros(1)
+_MOST_CYCLES = 12
+_SCATTERED = 6
+_SAME = 1e-5
+
+
+def idle_system(model: Model) -> System:
+    """Return a system whose free parameter appears in no equation. Problems need one; its value is `IDLE`."""
+    name = "idle" + "_" * max(map(len, (*model.states, *model.parameters, *model.definitions)))
+    return System(model.replace(name=model.name, parameters={name: 0.0}), {name: (-1.0, 1.0)})
+
+
+def without_impulses(model: Model) -> Model:
+    """Return the flow between the impulses."""
+    return model.replace(impulses=[]) if model.impulses else model
+
+
+def cycle_path(cycle: Solution) -> Path:
+    """Return one period of a cycle, as its collocation polynomials."""
+    profile, times = cycle._record["profile"], cycle._record["times"]
+    nodes = np.arange(0, len(times) - 1, DEGREE)[:, None] + np.arange(DEGREE + 1)
+    return Path(times[::DEGREE], TO_POWERS @ profile[nodes], profile[::DEGREE])
+
+
+class Collection:
+    """The distinct, hyperbolic periodic solutions of `model` that have been converged so far."""
+
+    def __init__(self, model: Model, max_order: int) -> None:
+        self.model, self.max_order = model, max_order
+        self.solutions: list[Solution] = []
+
+    def add_cycles(self, system: System, state: Array, way: float = 1.0) -> None:
+        """Add the cycle that a trajectory of an `idle_system` approaches, and the shorter ones that it doubled from."""
+        inputs = system.place(state, IDLE)
+        if system.is_autonomous:
+            loops = attractor_loops(system, inputs, way=way, max_order=self.max_order)
+        else:
+            loops = forced_loops(system, inputs, max_order=self.max_order)
+        for loop in loops:
+            problem = Cycles(system, loop.order)
+            sample = None if loop.casual else _converged(problem, loop, 0.0)
+            if sample is None or problem.mismatch(sample) < 1e-6 or (system.is_autonomous and amplitude(sample) < 1e-6):
+                continue
+            # A coarse mesh has solutions that the flow lacks; only one that survives on a finer mesh is a cycle.
+            if (finer := problem.refined(sample)) is not sample:
+                self._add(problem, finer)
+
+    def add_orbit(self, dynamics: Dynamics, point: Array, order: int) -> None:
+        """Add the orbit of a map or a return map that passes close to `point`."""
+        flat = np.abs(point) < 1e-5 * dynamics.units(IDLE)
+        flat[: dynamics.system.n] &= dynamics.system.faces
+        flat[dynamics.system.n :] = False
+        for guess in [np.where(flat, 0.0, point), point] if flat.any() else [point]:
+            problem, sample = dynamics.rough_orbit(guess, IDLE, order) or (None, None)
+            if problem is not None and sample is not None and (sample := problem.settle(sample)) is not None:
+                problem, sample = problem.least_order(sample)
+                if sample is not None:
+                    self._add(problem, sample)
+
+    def _add(self, problem: Problem, sample: Sample) -> None:
+        record, system = {**problem.record(sample), "parameters": np.zeros(0)}, problem.system
+        if (np.abs(record["spectrum"] - 1) < 1e-6).any() or not system.contains(record["profile"], 1e-7).all():
+            return
+        family = dataclasses.replace(problem.family, model=self.model, free=(), shown=())
+        mark = signature(record)
+        slack = _SAME * (np.abs(mark) + np.append(np.tile(system.scale, 2), 0.0)[: len(mark)])
+        for other in self.solutions:
+            if other.on == family.on and other.order == family.order and _agree(signature(other._record), mark, slack):
+                return
+        self.solutions.append(Solution(family, record))
+
+
+def _agree(theirs: Array, mark: Array, slack: Array) -> bool:
+    return theirs.shape == mark.shape and bool((np.abs(theirs - mark) <= slack).all())
+
+
+def find_cycles(system: System, found: Collection, equilibria: Sequence[Solution], starts: Iterable[Array]) -> None:
+    """Search from `starts`, from scattered states and from beside each equilibrium.
+
+    In the plane, stable and unstable cycles alternate, so each one found is left on both sides in the direction of
+    time in which it repels.
+    """
+    random = np.random.default_rng(3)
+    planar = system.is_autonomous and system.n - len(system.laws.totals) == 2
+    states = [*starts, system.guess, *system.scatter(random, _SCATTERED, 0.7)]
+    queue = [(state, way) for state in states for way in (1.0, -1.0)[: 1 + planar]]
+    for point in equilibria:
+        stable = point.stability == Stability.STABLE
+        if planar or not stable:
+            nudge = 0.01 * system.scale * np.abs(random.standard_normal(system.n))
+            queue.append((point._record["state"] + nudge, -1.0 if stable else 1.0))
+    while queue and len(found.solutions) < _MOST_CYCLES:
+        (state, way), known = queue.pop(), len(found.solutions)
+        found.add_cycles(system, np.clip(state, system.lower, system.upper), way)
+        for cycle in found.solutions[known:] if planar else ():
+            profile = cycle._record["profile"]
+            outermost, away = profile[np.argmax(profile[:, 0])], -1.0 if cycle.stability == Stability.STABLE else 1.0
+            queue += [(outermost + side * (outermost - profile.mean(axis=0)), away) for side in (0.01, -0.01)]
+
+
+def repetition(dynamics: Dynamics, points: Array, most: int, tolerance: float) -> int:
+    """Return the least order at which the last of `points` repeats an earlier one; zero if there is none."""
+    gaps = np.abs(dynamics.gap(points[-1:], points[-2 : -most - 2 : -1], IDLE)).max(axis=1)
+    return int(np.argmax(gaps < tolerance)) + 1 if (gaps < tolerance).any() else 0
+
+
+def find_orbits(dynamics: Dynamics, found: Collection, starts: Iterable[Array]) -> None:
+    """Search for attracting orbits by iteration, and for all those of orders one and two by Newton's method."""
+    system, random = dynamics.system, np.random.default_rng(6)
+    states = np.vstack([*starts, system.guess, system.scatter(random, 24, 1.0)])
+    on_faces = np.where(system.faces & (random.random(states.shape) < 0.5), 0.0, states)
+    points = dynamics.starts(np.vstack([states, on_faces[::3]]))
+    free = np.zeros((len(points), 1))
+    with np.errstate(all="ignore"):
+        runs = dynamics.iterate(points, free, 300 + found.max_order).points
+        seeds = [(run[-1], repetition(dynamics, run, found.max_order, 1e-4)) for run in runs]
+        for order in (1, 2)[: found.max_order]:
+            seeds += [(seed.point, order) for seed in search.newton(dynamics, points, free, order)]
+        seeds += [(seed.point, seed.order) for seed in search.scan(dynamics, IDLE, min(found.max_order, 2))]
+    for point, order in seeds:
+        known = (np.abs(s._record["profile"] - point[: system.n]) < _SAME * system.scale for s in found.solutions)
+        if order and not any(near.all(axis=1).any() for near in known):
+            found.add_orbit(dynamics, point, order)
