@@ -11,7 +11,7 @@ from continuation.curves.codimension_two import is_branch_point
 from continuation.curves.curve import condition_of
 from continuation.curves.cycle_folds import CycleFolds, from_generalized_hopf
 from continuation.curves.equilibria import CriticalEquilibria
-from continuation.curves.periodic import CriticalPeriodic
+from continuation.curves.periodic import CriticalPeriodic, absent_states
 from continuation.diagram.kinds import BRANCHING, Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint, format_values
 from continuation.explore.problems import problem_for
@@ -19,6 +19,7 @@ from continuation.explore.start import Birth, Doubt, Start
 from continuation.follow.periodic import PeriodicProblem
 from continuation.follow.problem import Found, Problem, Sample
 from continuation.follow.switching import is_inside, probe
+from continuation.orbits.problem import Orbits
 
 CODIMENSION_ONE = (Kind.FOLD, *BRANCHING, Kind.HOPF, Kind.PERIOD_DOUBLING, Kind.NEIMARK_SACKER, Kind.GRAZING)
 
@@ -43,14 +44,16 @@ class Curves:
             return CycleFolds(self.system, solution.order or 1, self.anchors)
         base, wall = problem_for(self.system, solution), None
         assert isinstance(base, PeriodicProblem)
-        if condition == Kind.BRANCH_POINT and solution._record["profile"].any(axis=0).all():
+        if (condition, solution.on) == (Kind.BRANCH_POINT, On.CYCLE) and not absent_states(
+            self.system, solution._record
+        ).any():
             return None  # Off an invariant face, only an exact symmetry of the mesh would keep the branch point.
         if condition == Kind.GRAZING:
-            rough = base.unpack(solution)
-            seen = base.advance(rough.aimed(1 / rough.weights), 0.0, np.inf)
-            if seen is None or len(seen.walls) == base.box.count:
+            u = base.unpack(solution).u
+            links = base.links(base.blocks(u), u[-2:]) if isinstance(base, Orbits) else None
+            if links is None or not len(links.walls):
                 return None
-            wall = base.box.count + int(np.argmin(np.abs(seen.walls[base.box.count :])))
+            wall = base.box.count + int(np.argmin(np.abs(links.walls)))
         return CriticalPeriodic(base, condition, self.anchors, wall)
 
     def through(self, point: SpecialPoint, parent: Found | None = None) -> Iterator[Start | Doubt]:

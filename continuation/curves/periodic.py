@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.compiled.system import System
 from continuation.curves.curve import anchor_at
 from continuation.diagram.kinds import Kind
-from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.diagram.solution import Record, Solution, SpecialPoint
 from continuation.follow.periodic import PeriodicProblem
 from continuation.follow.problem import Ending, Event, Found, Linear, Problem, Sample
 
@@ -41,6 +42,11 @@ _TESTS: dict[str, Callable[[Array], float]] = {
     Kind.PERIOD_DOUBLING: lambda spectrum: _bounded_product(spectrum, -1.0),
     Kind.NEIMARK_SACKER: lambda spectrum: _bounded_product(_pairs(spectrum)[0], 1.0),
 }
+
+
+def absent_states(system: System, record: Record) -> Array:
+    """Tell which states are zero all along a solution, but for the error of locating it."""
+    return np.asarray((np.abs(record["profile"]) < 1e-7 * system.scale).all(axis=0))
 
 
 class CriticalPeriodic(Problem):
@@ -110,6 +116,10 @@ class CriticalPeriodic(Problem):
         return self.base.record(self.as_base(sample))
 
     def unpack(self, solution: Solution) -> Sample:
+        record = solution._record
+        if self.condition == Kind.BRANCH_POINT:
+            profile = np.where(absent_states(self.system, record), 0.0, record["profile"])
+            solution = Solution(solution._family, {**record, "profile": profile})
         return self.base.unpack(solution)
 
     def settle(self, rough: Sample) -> Sample | None:
@@ -145,10 +155,7 @@ class CriticalPeriodic(Problem):
         for size, end in ((base.amplitude, self.collapsed), (base.mismatch, self._merged)):
             if (now := size(last)) < size(samples[-2]) < math.inf:
                 last.limit = min(last.limit, 0.5 * now)
-                if (
-                    now < 0.02 * min(1.0, max(s for sample in samples[-40:] if (s := size(sample)) < math.inf))
-                    or now < 1e-4
-                ):
+                if now < max(1e-4, min(0.02, 0.15 * max(s for each in samples[-60:] if (s := size(each)) < math.inf))):
                     return end(last)
         return base.adapted(last, 1, converge=self)
 

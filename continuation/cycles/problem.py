@@ -36,6 +36,8 @@ from continuation.follow.problem import PRECISE, Ending, Event, Linear, Problem,
 MAX_INTERVALS = 20_000
 # The mesh is renewed when its roughest interval is this many times rougher than it was made.
 _STALE = 1.4
+# On a mesh rougher than this, a solution of the discrete equations need not be near a cycle at all.
+TOO_ROUGH = 5 * FINENESS
 # A positive state is held as its logarithm when its least value is below this share of its greatest.
 _DEEP_DIP = 1e-2
 _VERTICAL = 1e-13
@@ -168,9 +170,10 @@ class Cycles(PeriodicProblem):
         joined = old.interpolate(np.concatenate(parts, axis=1), mesh.nodes)
         parts = [joined[:, k * self.n : (k + 1) * self.n] for k in range(len(parts))]
         u, tangent, *bend = (np.concatenate([part.ravel(), vector[tail:]]) for part, vector in zip(parts, vectors))
-        new = (converge or self).advance(
-            self._measured(u, mesh).aimed(tangent), 0.0, PRECISE if mesh.exacting else None
-        )
+        rough = self._measured(u, mesh).aimed(tangent)
+        new = (converge or self).advance(rough, 0.0, PRECISE if mesh.exacting else None)
+        if new is not None and rough.length(new.u - u) > 0.3 * self.max_step:
+            return None
         if new is not None:
             new.bend, new.limit, new.turn = bend[0] if bend else None, sample.limit, 0.0
         return new
@@ -223,6 +226,9 @@ class Cycles(PeriodicProblem):
             reason = f"the mesh passed the limit of {MAX_INTERVALS:,} intervals at {self.where(last)}; lower max_order"
             return Ending(reason, complete=False)
         new = self.adapted(last, 1)
+        if new.data.roughness > TOO_ROUGH and not self.intervals and self.adapted(new).data.roughness > TOO_ROUGH:
+            reason = f"no mesh resolves the cycle at {self.where(last)}; the equations may not be smooth there"
+            return Ending(reason, complete=False)
         # A margin that changed its sign with the mesh would hide a special point; the old mesh serves one more step.
         return new if new is last or (np.sign(new.margins) == np.sign(last.margins)).all() or last.noise > 1 else last
 

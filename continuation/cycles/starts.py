@@ -9,7 +9,7 @@ from continuation.arrays import Array
 from continuation.compiled.system import System
 from continuation.cycles import ends
 from continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
-from continuation.cycles.problem import Cycles
+from continuation.cycles.problem import TOO_ROUGH, Cycles
 from continuation.cycles.recurrence import Loop, attractor_loops, forced_loops
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import On
@@ -128,7 +128,8 @@ def _is_familiar(branches: Sequence[Branch], loop: Loop, value: float) -> bool:
 def _converged(problem: Cycles, loop: Loop, value: float) -> Sample | None:
     first, last = loop.times
     steps = loop.path.times[(loop.path.times - first) * (loop.path.times - last) < 0]
-    edges = np.unique(np.concatenate([[0.0, 1.0], (steps - first) / (last - first)]))
+    # The outermost steps are left out: they could make slivers.
+    edges = np.concatenate([[0.0], np.sort((steps - first) / (last - first))[1:-1], [1.0]])
     count = int(np.clip(2 * len(edges), 2 * FEWEST_INTERVALS, 1500 * loop.order))
     mesh = Mesh(
         np.interp(np.linspace(0, len(edges) - 1, count + 1), np.arange(len(edges)), edges), np.zeros(problem.n, bool)
@@ -141,4 +142,5 @@ def _converged(problem: Cycles, loop: Loop, value: float) -> Sample | None:
     sample = problem.settle(rough)
     if sample is None or (problem.system.is_autonomous and ends.amplitude(sample) < 0.3 * ends.amplitude(rough)):
         return None
-    return problem.adapted(sample)
+    sample = problem.adapted(sample)
+    return sample if sample.data.roughness < TOO_ROUGH else None

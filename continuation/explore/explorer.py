@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
+from continuation.diagram.kinds import Kind, On
 from continuation.diagram.labels import labelled
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.solution import SpecialPoint, format_values
@@ -59,7 +60,7 @@ class Explorer:
                 elif len(self.branches) >= MAX_BRANCHES:
                     return self.warn(f"stopped at the limit of {MAX_BRANCHES} branches; narrow the range or the domain")
                 elif self.is_new(start):
-                    queue.extend(self.follow(start))
+                    queue.extend(self.follow(start, relabel=True))
 
     def _born(self, parent: Found, births: Mapping[str, Birth]) -> Iterator[Start | Doubt]:
         family = parent.problem.family
@@ -93,15 +94,28 @@ class Explorer:
                 return False
         return is_inside(first) and not any(lies_on(problem, first, branch) for branch in rivals)
 
-    def follow(self, start: Start) -> list[Found]:
-        """Add the branch of `start`, and return the special points that are new."""
+    def follow(self, start: Start, *, relabel: bool = False) -> list[Found]:
+        """Add the branch of `start`, and return the special points that are new. `relabel` allows `_is_doubled`."""
         branch, marks, doubts = trace(start, self._watch, self.max_step)
         known = len(self.found)
+        if relabel and start.parent is None and branch.kind == On.CYCLE and self._is_doubled(branch, marks):
+            return self.found[known:]
         branch = dataclasses.replace(branch, points={i: self._once(found).point for i, found in marks.items()})
         self.branches.append(branch)
         for doubt in doubts:
             self.warn(doubt, branch)
         return self.found[known:]
+
+    def _is_doubled(self, branch: Branch, marks: Mapping[int, Found]) -> bool:
+        """Tell whether a cycle from simulation ends as the double of another, and so was given the wrong order.
+
+        The doubling is then kept, and the branch will be born from it again.
+        """
+        ends = filter(None, (marks.get(0), marks.get(len(branch) - 1)))
+        parents = [
+            end for end in ends if end.point.kind == Kind.PERIOD_DOUBLING and end.problem.family is not branch._family
+        ]
+        return any(2 * (self._once(parent).point.order or 1) != branch.order for parent in parents)
 
     def diagram(self) -> Diagram:
         """Return what has been found, with labels."""
@@ -109,7 +123,7 @@ class Explorer:
         warnings = []
         for about, what in self._warnings:
             where = f" at {format_values(about.parameters)}" if isinstance(about, SpecialPoint) else ""
-            warnings.append(what if about is None else f"{label[about]}{where}: {what}")
+            warnings.append(what if about is None else f"{label.get(about, 'a point')}{where}: {what}")
         return Diagram(
             self.model,
             tuple(branches),
