@@ -11,9 +11,12 @@ from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import ConvergenceError, FoldlineError, InputError
 from continuation.flows.trajectory import Trajectory
 from continuation.models.model import Model
+from continuation.observables.location import Observation
+from continuation.sensitivity.result import Sensitivities
 from foldline._analysis import equilibria, explore, follow
 from foldline._behaviour import plot_phase
 from foldline._files import load, read_model, save
+from foldline._observables import extrema, observe, optimum, sensitivities, zeros
 from foldline._plots import plot, plot_map, plot_spectrum
 from foldline._simulation import poincare_map, simulate
 
@@ -26,13 +29,18 @@ __all__ = [
     "FoldlineError",
     "InputError",
     "Model",
+    "Observation",
+    "Sensitivities",
     "Solution",
     "SpecialPoint",
     "Trajectory",
     "equilibria",
     "explore",
+    "extrema",
     "follow",
     "load",
+    "observe",
+    "optimum",
     "plot",
     "plot_map",
     "plot_phase",
@@ -40,5 +48,7 @@ __all__ = [
     "poincare_map",
     "read_model",
     "save",
+    "sensitivities",
     "simulate",
+    "zeros",
 ]

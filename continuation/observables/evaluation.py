@@ -10,7 +10,7 @@ from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Family, Record, Solution
-from continuation.explore.restart import calibrated
+from continuation.explore.problems import calibrated
 from continuation.observables.course import Course, Pieces
 from continuation.observables.formula import Formula, Over, Stage, formula
 
@@ -45,15 +45,15 @@ def system_of(family: Family, records: Iterable[Record]) -> System:
 
 
 def evaluate(compiled: Formula, course: Course) -> Array:
-    """Return the observable, then its derivatives along the course's variations."""
+    """Return the observable, then its derivative if the course has a variation."""
     results = [course.period]
     with np.errstate(all="ignore"):
         for stage in compiled.stages:
-            results.append(_reduce(stage, course, partial(_apply, stage, course, np.array(results))))
+            results.append(_reduce(stage, course, partial(apply_stage, stage, course, np.array(results))))
     return results[-1]
 
 
-def _apply(stage: Stage, course: Course, results: Array, points: Array) -> Array:
+def apply_stage(stage: Stage, course: Course, results: Array, points: Array) -> Array:
     """Evaluate a stage at `points`: rows of states and time, perhaps followed by the two sides of an impulse."""
     n, count = course.system.n, len(course.parameters)
     jets = np.full((len(points), len(stage.columns), course.depth), np.nan)
@@ -87,7 +87,7 @@ def _reduce(stage: Stage, course: Course, function: Callable[[Array], Array]) ->
     return np.asarray(terms.mean(axis=0) if stage.reduction == "mean" else terms[np.argmax(sign * terms[:, 0])])
 
 
-def _on_grid(pieces: Pieces, function: Callable[[Array], Array], which: Array, shares: Array) -> Array:
+def on_grid(pieces: Pieces, function: Callable[[Array], Array], which: Array, shares: Array) -> Array:
     """Evaluate in each of the pieces `which` at `shares`: one row for them all, or one for each."""
     shares = np.broadcast_to(shares, (len(which), shares.shape[-1]))
     return function(pieces.at(np.repeat(which, shares.shape[1]), shares.ravel())).reshape(*shares.shape, -1)
@@ -95,7 +95,7 @@ def _on_grid(pieces: Pieces, function: Callable[[Array], Array], which: Array, s
 
 def _mean(pieces: Pieces, function: Callable[[Array], Array]) -> Array:
     """Average over time, by Gauss's rule in each piece."""
-    each = _WEIGHTS / 2 @ _on_grid(pieces, function, np.arange(len(pieces.widths)), (_NODES + 1) / 2)
+    each = _WEIGHTS / 2 @ on_grid(pieces, function, np.arange(len(pieces.widths)), (_NODES + 1) / 2)
     widths = pieces.widths / pieces.widths[:, 0].sum()
     mean = widths[:, 0] @ each
     mean[1:] += (each[:, 0] - mean[0]) @ widths[:, 1:]
@@ -104,13 +104,13 @@ def _mean(pieces: Pieces, function: Callable[[Array], Array]) -> Array:
 
 def _peak(pieces: Pieces, function: Callable[[Array], Array], sign: float) -> Array:
     """Close in on the greatest value of `sign` times the function, in the pieces where it is highest on a grid."""
-    heights = sign * _on_grid(pieces, function, np.arange(len(pieces.widths)), _GRID)[..., 0]
+    heights = sign * on_grid(pieces, function, np.arange(len(pieces.widths)), _GRID)[..., 0]
     if np.isnan(heights).any():
         return np.full(pieces.widths.shape[1], np.nan)
     which = np.argsort(-heights.max(axis=1))[:_MOST_PEAKS]
     rows, shares = np.arange(len(which)), np.tile(_GRID, (len(which), 1))
     for _ in range(_ROUNDS):
-        found = _on_grid(pieces, function, which, shares)
+        found = on_grid(pieces, function, which, shares)
         best = np.argmax(sign * found[..., 0], axis=1)
         low, high = shares[rows, np.maximum(best - 1, 0)], shares[rows, np.minimum(best + 1, len(_GRID) - 1)]
         shares = low[:, None] + np.outer(high - low, _GRID)

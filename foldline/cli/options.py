@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from continuation.errors import InputError
+from continuation.errors import InputError, suggestion
 from continuation.models import entries
+from continuation.models.expressions import split_heading
 from continuation.models.model import Model
 from foldline._files import read_model
 
@@ -23,22 +24,42 @@ def command(
     return parser
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that `chosen_model` reads."""
-    parser.add_argument("model", metavar="MODEL", help="a model file, or a name from `foldline catalog`")
+def add_model(parser: argparse.ArgumentParser, also: str = "") -> None:
+    """Add the arguments that `chosen_model` reads. `also` names what else the command accepts for MODEL."""
+    sorts = ", ".join(filter(None, ("a model file", also, "or a name from `foldline catalog`")))
+    parser.add_argument("model", metavar="MODEL", help=sorts)
     parser.add_argument("--preset", metavar="NAME", help="start from one of the model's presets")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated"
     )
+    parser.add_argument(
+        "--define", action="append", default=[], metavar="NAME=EXPR", help="replace a definition; may be repeated"
+    )
 
 
 def chosen_model(options: argparse.Namespace) -> Model:
-    """Read the model, and apply `--preset` and `--set`."""
-    model = read_model(options.model, preset=options.preset)
+    """Read the model, and apply `--preset`, `--define` and `--set`."""
+    model = _redefined(read_model(options.model, preset=options.preset), pairs(options.define, "--define", "NAME=EXPR"))
     values = entries.table(
         pairs(options.set, "--set", "NAME=VALUE"), "--set", entries.number, model.parameters, "parameter"
     )
     return model.replace(parameters=values)
+
+
+def _redefined(model: Model, given: dict[str, str]) -> Model:
+    """Replace definitions. A name that the model lacks is refused, since a misspelt one would change nothing."""
+    if not given:
+        return model
+    headings = {split_heading(heading, "[definitions]")[0]: heading for heading in model.definitions}
+    definitions = dict(model.definitions)
+    for heading, text in given.items():
+        name = split_heading(heading, f"--define {heading}")[0]
+        if name not in headings:
+            advice = "; it is a parameter, so use --set" if name in model.parameters else suggestion(name, headings)
+            raise InputError(f"--define {heading}: the model has no definition '{name}'{advice}")
+        definitions.pop(headings[name], None)
+        definitions[heading.strip()] = text
+    return Model(**(model.to_dict() | {"definitions": definitions}))
 
 
 def pairs(items: Iterable[str], flag: str, form: str) -> dict[str, str]:

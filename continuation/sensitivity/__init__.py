@@ -1,0 +1,1 @@
+"""Exact derivatives of solutions and thresholds in every parameter, by the implicit function theorem."""
