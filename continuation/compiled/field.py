@@ -4,35 +4,25 @@ import ctypes
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 import symengine as se
 
 from continuation.arrays import Array
-from continuation.compiled.calls import Handle, evaluate_rows
+from continuation.compiled.blocks import Blocks
+from continuation.compiled.routine import Routine, python_routine
 from continuation.errors import InputError
 
 Expr = Any
+SparseLinear = Callable[[Array], tuple[Array, scipy.sparse.csc_array]]
 
 # LLVM's optimiser takes time quadratic in the size of a function, and gains little on a long one.
 _MOST_OUTPUTS_OPTIMISED = 400
-
-
-@dataclass(frozen=True)
-class Routine:
-    """A compiled function. Its `handle` is valid while the routine, and so `owner`, lives."""
-
-    handle: Handle
-    owner: object
-
-    def __call__(self, inputs: Array) -> Array:
-        """Evaluate at `inputs`, of shape (..., width)."""
-        rows = np.array(inputs, dtype=float, order="C").reshape(-1, inputs.shape[-1])
-        out = np.empty((len(rows), self.handle[3]))
-        evaluate_rows(self.handle, out, rows)
-        return out.reshape(*inputs.shape[:-1], self.handle[3])
+# A larger field is compiled in blocks, which are joined in Python.
+_MOST_ROWS_WHOLE = 500
 
 
 class Field(ABC):
@@ -61,6 +51,10 @@ class Field(ABC):
         """
 
     @abstractmethod
+    def sparse(self, columns: tuple[int, ...]) -> SparseLinear:
+        """z -> (f, df/dz[columns] as a sparse matrix), for one vector z. Keep the result: making it takes time."""
+
+    @abstractmethod
     def shifted(self, matrix: Array, offset: Array) -> "Field":
         """Return the field f + matrix x + offset, where x is the first `size` inputs."""
 
@@ -79,12 +73,17 @@ class SymbolicField(Field):
         self._floors = {symbol: atom for atom, symbol in hidden.items()}
 
     def linear(self, columns: tuple[int, ...] = ()) -> Routine:
+        if self.size > _MOST_ROWS_WHOLE and not columns:
+            return self._joined("values", lambda block: block.linear(), 1, 1)
         return self._compiled(
             ("linear", columns),
             lambda: (self.inputs, self._smooth + [f.diff(self.inputs[j]) for f in self._smooth for j in columns]),
         )
 
     def directional(self, order: int) -> Routine:
+        if self.size > _MOST_ROWS_WHOLE:
+            return self._joined(("directional", order), lambda block: block.directional(order), 2, order)
+
         def build() -> tuple[list[Expr], list[Expr]]:
             direction = _symbols("direction", self.width)
             derivatives = self._along(self._smooth, [direction], order)
@@ -106,6 +105,20 @@ class SymbolicField(Field):
         """Return the rows of df/dz[columns] as expressions."""
         return [[f.diff(self.inputs[j]).xreplace(self._floors) for j in columns] for f in self._smooth]
 
+    def sparse(self, columns: tuple[int, ...]) -> SparseLinear:
+        return self._blocks.sparse(columns)
+
+    def nonzeros(self, columns: tuple[int, ...]) -> tuple[Routine, Array]:
+        """Return z -> f, then the entries of df/dz[columns] that can be nonzero; and the (row, input) of each."""
+        wanted = {self.inputs[j]: j for j in columns}
+        pairs = sorted((i, wanted[z]) for i, f in enumerate(self._smooth) for z in f.free_symbols if z in wanted)
+        routine = self._compiled(
+            ("nonzeros", columns),
+            lambda: (self.inputs, self._smooth + [self._smooth[i].diff(self.inputs[j]) for i, j in pairs]),
+            hot=False,
+        )
+        return routine, np.array(pairs, int).reshape(-1, 2)
+
     def shifted(self, matrix: Array, offset: Array) -> "SymbolicField":
         outputs = [
             f + float(constant) + se.Add(*(float(row[j]) * self.inputs[j] for j in np.flatnonzero(row)))
@@ -114,6 +127,16 @@ class SymbolicField(Field):
             for f, row, constant in zip(self.outputs, matrix, offset)
         ]
         return SymbolicField(outputs, self.inputs)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.outputs, self.inputs, SymbolicField)
+
+    def _joined(self, key: Hashable, routine: Callable[["SymbolicField"], Routine], vectors: int, layers: int) -> Routine:
+        if key not in self._routines:
+            counts = (vectors * self.width, self.width, layers * self.size)
+            self._routines[key] = python_routine(self._blocks.gather(routine, layers), counts, self._blocks)
+        return self._routines[key]
 
     def _along(self, outputs: list[Expr], path: list[list[Expr]], order: int) -> list[list[Expr]]:
         """Differentiate `outputs` along z + s path[0] + s^2 path[1] + ... at s = 0, from order 0 to `order`."""

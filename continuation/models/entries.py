@@ -10,6 +10,7 @@ import numpy as np
 
 from continuation.errors import InputError, shorten, suggestion
 from continuation.models.expressions import constant
+from continuation.models.symbolic import is_sympy, sympy_text
 from continuation.models.syntax import TYPOGRAPHY, canonical, is_name
 
 T = TypeVar("T")
@@ -18,6 +19,8 @@ Interval = tuple[float, float]
 
 def number(value: object, place: str, *, infinite: bool = False) -> float:
     """Read a number, given as such or as a constant expression."""
+    if is_sympy(value):
+        value = str(float(value)) if str(value) in ("oo", "-oo") else sympy_text(value, place)  # type: ignore[arg-type]
     if isinstance(value, str):
         bare = value.translate(TYPOGRAPHY).strip().lower()
         if re.fullmatch(r"[-+]?(inf|infinity|∞)", bare):
@@ -60,10 +63,17 @@ def text(value: object, place: str) -> str:
     return value
 
 
+def texts(value: object, place: str) -> tuple[str, ...]:
+    """Read a list of pieces of text, or a single one."""
+    return tuple(text(item, place) for item in (value if isinstance(value, list | tuple) else [value]))
+
+
 def expression(value: object, place: str) -> str:
-    """Read the text of an expression; a bare number will do."""
+    """Read the text of an expression; a bare number will do, and so will a SymPy expression."""
     if isinstance(value, str):
         return value
+    if is_sympy(value):
+        return sympy_text(value, place)
     if isinstance(value, numbers.Real):
         return repr(number(value, place))
     raise InputError(f"{place}: expected an expression in quotes, not {shorten(value)}")
@@ -78,9 +88,11 @@ def option(value: object, place: str, options: Iterable[str]) -> str:
 
 
 def mapping(value: object, place: str) -> Mapping[str, Any]:
-    """Read a table with text keys; None is an empty one."""
+    """Read a table with text or SymPy symbols for keys; None is an empty one."""
     if value is None:
         return {}
+    if isinstance(value, Mapping) and not all(isinstance(key, str) for key in value):
+        value = {sympy_text(key, place) if is_sympy(key) else key: entry for key, entry in value.items()}
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise InputError(f"{place}: expected a table of name = value, not {shorten(value)}")
     return value

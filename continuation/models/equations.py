@@ -8,6 +8,7 @@ import symengine as se
 from continuation.compiled.field import Field, SymbolicField
 from continuation.errors import InputError
 from continuation.models.expressions import Scope
+from continuation.models.external import external_field
 from continuation.models.functions import Expr
 from continuation.models.impulse import DIRECTIONS, EQUALS, Impulse
 from continuation.models.syntax import Source
@@ -24,7 +25,10 @@ class Rule(NamedTuple):
 
 
 class Equations:
-    """Expressions in `inputs`: the states, then time, then the parameters. Every compiled function takes these."""
+    """Expressions in `inputs`: the states, then time, then the parameters. Every compiled function takes these.
+
+    `rates` is empty when a Python function computes the equations; `field` serves in either case.
+    """
 
     def __init__(
         self,
@@ -41,12 +45,14 @@ class Equations:
         self.time = self.inputs[len(rates)]
         self.symbols = {"t": self.time} | {name: s for name, s in zip(names, self.inputs) if s != self.time}
         self.scope = Scope(self.symbols, definitions)
-        self.rates = [self.scope.build(Source(text, f"[equations] {name}")) for name, text in rates.items()]
+        external = external_field(list(rates.values()), names[len(rates) + 1 :])
+        written = {} if external else rates
+        self.rates = [self.scope.build(Source(text, f"[equations] {name}")) for name, text in written.items()]
         self.forcing_period = None if forcing_period is None else self._fixed(forcing_period, "forcing_period")
         self.rules = [self._rule(impulse, f"[[impulses]] {i}") for i, impulse in enumerate(impulses, 1)]
         parts = [*self.rates, *(part for rule in self.rules for part in (*rule.jump, rule.guard) if part is not None)]
-        self.uses_time = any(self.time in part.free_symbols for part in parts)
-        self.field: Field = SymbolicField(self.rates, self.inputs)
+        self.field: Field = external[0] if external else SymbolicField(self.rates, self.inputs)
+        self.uses_time = bool(external and external[1]) or any(self.time in part.free_symbols for part in parts)
         self._fields: dict[tuple[Expr, ...], SymbolicField] = {}
 
     def compiled(self, outputs: Iterable[Expr]) -> SymbolicField:

@@ -1,8 +1,9 @@
 """The model: equations as text, with their numbers and settings, checked when it is made."""
 
+import contextlib
 import copy
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -11,6 +12,7 @@ from continuation.errors import InputError, suggestion
 from continuation.models import entries
 from continuation.models.equations import Equations
 from continuation.models.expressions import split_heading
+from continuation.models.external import function_of
 from continuation.models.impulse import read_impulse
 
 MAX_STATES = 100_000
@@ -21,7 +23,8 @@ _PRESET_KEYS = ("description", "parameters", "start", "vary", "max_order")
 class Model:
     """A system of equations with named states and parameters. It is immutable: `replace` makes a changed copy.
 
-    The arguments are the entries of a model file, described in docs/models.md.
+    The arguments are the entries of a model file, described in docs/models.md. `notes` says what an importer left out
+    or approximated; every diagram of the model repeats it.
     """
 
     def __init__(
@@ -42,10 +45,12 @@ class Model:
         description: str = "",
         meanings: Mapping[str, str] | None = None,
         presets: Mapping[str, Mapping[str, Any]] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         self.name = entries.text(name, "name")
         self.source = entries.text(source, "source")
         self.description = entries.text(description, "description")
+        self.notes = entries.texts(notes, "notes")
         self.kind = entries.option(kind, "kind", ("ode", "map"))
         self.equations = MappingProxyType(entries.table(equations, "[equations]", entries.expression))
         if not 0 < len(self.equations) <= MAX_STATES:
@@ -72,6 +77,42 @@ class Model:
         self.presets = MappingProxyType(
             {key: self._read_preset(key, value) for key, value in entries.mapping(presets, "[presets]").items()}
         )
+
+    @staticmethod
+    def from_function(
+        function: Callable[..., Any],
+        states: Sequence[str] | int | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        start: Any = None,
+        jacobian: Callable[..., Any] | None = None,
+        sparsity: Any = None,
+        **others: Any,
+    ) -> "Model":
+        """Make a model of a right-hand side `function(t, y, a, b, ...)`, as written for `solve_ivp`.
+
+        The function is traced into equations, which get exact derivatives. If it cannot be, it is called as it is and
+        differentiated numerically, and the model's `notes` say so.
+
+        Args:
+            function: returns the rates of the states `y`; with `kind="map"`, their next values.
+            states: their names, or their number for the names y0, y1, ...; by default, taken from `start`.
+            parameters: values by the names of the function's arguments; by default, its numeric default values.
+            start: a rough guess or an initial condition, by name or in order.
+            jacobian: for a large system, a function of the same arguments that returns df/dy, dense or sparse.
+            sparsity: instead, a matrix that is nonzero wherever df/dy can be. With either, nothing is traced.
+            others: any other argument of `Model`, such as `domain`, `vary` or `impulses`.
+        """
+        from continuation.importers.function import from_function
+
+        return from_function(function, states, parameters, start, jacobian, sparsity, others)
+
+    def _guarded(self) -> contextlib.AbstractContextManager[None]:
+        """Surround an analysis, so that an exception in the model's Python function reaches the caller."""
+        function = function_of(self.equations.values())
+        if function is None:
+            return contextlib.nullcontext()
+        return function.guarded({i: self.domain[name] for i, name in enumerate(self.states) if name in self.domain})
 
     def _declared(self) -> list[str]:
         defined = [split_heading(heading, f"[definitions] {heading}")[0] for heading in self.definitions]
@@ -109,7 +150,7 @@ class Model:
         """
         current = self.to_dict()
         entries.keywords(changes, "replace", current)
-        reshaped = bool(changes.keys() - {*_PRESET_KEYS, "domain"})
+        reshaped = bool(changes.keys() - {*_PRESET_KEYS, "domain", "notes"})
         if not reshaped:
             changes["parameters"] = entries.table(
                 changes.get("parameters"), "parameters", entries.number, self.parameters, "parameter"
@@ -121,6 +162,7 @@ class Model:
             return Model(**current)
         other = copy.copy(self)
         other.description = entries.text(current["description"], "description")
+        other.notes = entries.texts(current["notes"], "notes")
         other.parameters = MappingProxyType(current["parameters"])
         other._set_numbers(*(current[key] for key in ("domain", "start", "vary", "max_order")))
         return other
@@ -133,7 +175,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the arguments that rebuild this model: `Model(**model.to_dict())`."""
-        plain = ("name", "source", "description", "kind", "forcing_period", "max_order")
+        plain = ("name", "source", "description", "kind", "forcing_period", "max_order", "notes")
         tables = ("parameters", "definitions", "equations", "domain", "start", "vary", "meanings")
         return {
             **{key: getattr(self, key) for key in plain},
@@ -151,7 +193,12 @@ class Model:
         return partial(Model, **self.to_dict()), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.states == other.states and self.to_dict() == other.to_dict()
+        if not isinstance(other, Model) or self.states != other.states:
+            return False
+        mine, theirs = function_of(self.equations.values()), function_of(other.equations.values())
+        if mine and theirs and mine.rates != theirs.rates:
+            return False
+        return self.to_dict() | {"notes": ()} == other.to_dict() | {"notes": ()}
 
     def __hash__(self) -> int:
         return hash((self.name, self.states))
@@ -170,4 +217,4 @@ class Model:
             lines.append(f"  {moment}: " + ", ".join(f"{state} <- {text}" for state, text in rule.jump.items()))
         lines += [f"  {name} = {text}" for name, text in self.definitions.items()]
         lines.append("  " + ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items()))
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])

@@ -27,8 +27,8 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^(),<>&|≤≥≠])|(?P<other>\S)"
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
-_UNARY = 6
+BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+UNARY = 6
 
 
 class Node(NamedTuple):
@@ -145,9 +145,9 @@ class _Parser:
 
     def binary(self, weakest: int) -> Node:
         left = self.operand()
-        while (binding := _BINDING.get(self.tokens[self.at].text, 0)) >= weakest:
+        while (binding := BINDING.get(self.tokens[self.at].text, 0)) >= weakest:
             signs, parts = [], [left]
-            while _BINDING.get(self.tokens[self.at].text) == binding:
+            while BINDING.get(self.tokens[self.at].text) == binding:
                 signs.append(self.tokens[self.at])
                 self.at += 1
                 parts.append(self.binary(binding + 1))
@@ -158,9 +158,9 @@ class _Parser:
         self.descend()
         token = self.tokens[self.at]
         if self.take("-"):
-            node = Node("negate", "-", token.column, (self.binary(_UNARY),))
+            node = Node("negate", "-", token.column, (self.binary(UNARY),))
         elif self.take("+"):
-            node = self.binary(_UNARY)
+            node = self.binary(UNARY)
         else:
             node = self.atom()
             column = self.tokens[self.at].column

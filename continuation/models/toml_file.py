@@ -13,7 +13,7 @@ from continuation.models.model import Model
 
 MAX_FILE_BYTES = 20_000_000
 _KEYS = (
-    *("name", "source", "description", "kind", "forcing_period", "parameters", "definitions", "equations"),
+    *("name", "source", "description", "notes", "kind", "forcing_period", "parameters", "definitions", "equations"),
     *("domain", "start", "impulses", "explore", "meanings", "presets"),
 )
 _EXPLORE_KEYS = ("vary", "max_order")

@@ -1,0 +1,126 @@
+"""Calling a user's Python function at input vectors, and keeping what it raises.
+
+An exception cannot pass through compiled code. So it is kept, every later call from a kernel returns NaN at once, and
+it is raised again at the next call from Python or at the end of the `guarded` block, whichever comes first.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from continuation.arrays import Array
+from continuation.errors import InputError, shorten
+
+# How `math` words the cases in which NumPy returns NaN or inf. A search meets them as a matter of course.
+_NOT_A_NUMBER = ("math domain error", "math range error", "expected a nonnegative input", "expected a positive input",
+                 "expected a number in range")  # fmt: skip
+
+
+@dataclass(eq=False)
+class PythonFunction:
+    """`rates(t, y, **parameters)`, with `size` outputs and parameters called `names`.
+
+    `typical` is the size of each input and `step` the relative step of first differences, which have the relative
+    error `accuracy`. `jacobian` takes the same arguments as `rates`; `pattern` marks the entries that may be nonzero.
+    """
+
+    rates: Callable[..., Any]
+    size: int
+    names: tuple[str, ...]
+    typical: Array
+    jacobian: Callable[..., Any] | None = None
+    pattern: scipy.sparse.csc_array | None = None
+    step: float = 1e-4
+    accuracy: float = 1e-10
+    failure: BaseException | None = field(default=None, init=False)
+    _domains: list[Mapping[int, tuple[float, float]]] = field(default_factory=list, init=False)
+
+    def __call__(self, points: Array) -> Array:
+        """Evaluate at each row of `points`, of shape (count, width)."""
+        self.raise_failure()
+        values = np.full((len(points), self.size), np.nan)
+        with np.errstate(all="ignore"):
+            for i in np.flatnonzero(np.isfinite(points).all(axis=1)).tolist():
+                values[i] = self._attempt(self._vector, points[i], np.nan)
+        return values
+
+    def state_jacobian(self, point: Array) -> Any:
+        """Return the user's df/dx, dense or sparse as it was given."""
+        self.raise_failure()
+        with np.errstate(all="ignore"):
+            matrix = self._attempt(self._matrix, point, None) if np.isfinite(point).all() else None
+        return scipy.sparse.eye_array(self.size) * np.nan if matrix is None else matrix
+
+    def arguments(self, point: Array) -> tuple[Any, Array, dict[str, Any]]:
+        """Split an input vector into time, a copy of the states, and the parameters by name."""
+        return point[self.size], point[: self.size].copy(), dict(zip(self.names, point[self.size + 1 :]))
+
+    def raise_failure(self) -> None:
+        """Raise the kept exception. Within `guarded` it stays kept, in case a solver takes it for its own."""
+        if (failure := self.failure) is not None:
+            self.failure = failure if self._domains else None
+            raise failure
+
+    @contextlib.contextmanager
+    def guarded(self, domain: Mapping[int, tuple[float, float]]) -> Iterator[None]:
+        """Raise, on leaving, whatever the function raised at states within `domain`. Outside it, it counts as NaN."""
+        if not self._domains:
+            self.failure = None
+        self._domains.append(domain)
+        try:
+            yield
+        except Exception:
+            if self.failure is None:
+                raise
+        finally:
+            self._domains.pop()
+        self.raise_failure()
+
+    def _attempt(self, evaluate: Callable[[Array], Any], point: Array, undefined: Any) -> Any:
+        try:
+            return evaluate(point)
+        except Exception as error:
+            domain = self._domains[-1] if self._domains else {}
+            outside = any(not low <= point[i] <= high for i, (low, high) in domain.items())
+            if outside or (type(error) in (ValueError, OverflowError) and str(error).startswith(_NOT_A_NUMBER)):
+                return undefined
+            time, states, parameters = self.arguments(point)
+            values = "".join(f", {name} = {value:g}" for name, value in parameters.items())
+            error.add_note(
+                f"Foldline called the model's function with t = {time:g}, y = {np.array2string(states, threshold=12)}"
+                f"{values}. If such states are out of bounds, give the model a domain."
+            )
+            self.failure = error if self._domains else None
+            raise
+
+    def _vector(self, point: Array) -> Array:
+        time, states, parameters = self.arguments(point)
+        result = self.rates(time, states, **parameters)
+        try:
+            values = np.asarray(result)
+        except ValueError:
+            values = np.asarray(None)
+        if values.size != self.size or values.dtype.kind not in "fiub":
+            raise InputError(f"function: expected it to return {self.size} real number(s), not {shorten(result)}")
+        return values.ravel()
+
+    def _matrix(self, point: Array) -> Any:
+        assert self.jacobian is not None
+        time, states, parameters = self.arguments(point)
+        return square(self.jacobian(time, states, **parameters), self.size, "jacobian")
+
+
+def square(given: Any, size: int, place: str) -> Any:
+    """Check that `given` is a real matrix with `size` rows and columns, dense or sparse."""
+    try:
+        matrix = given if scipy.sparse.issparse(given) else np.atleast_2d(given)
+    except ValueError:
+        matrix = np.asarray(None)
+    if matrix.shape != (size, size) or matrix.dtype.kind not in "fiub":
+        found = f"one of shape {matrix.shape}" if matrix.dtype.kind in "fiub" else shorten(given)
+        raise InputError(f"{place}: expected a real matrix of shape ({size}, {size}), not {found}")
+    return matrix

@@ -1,0 +1,58 @@
+"""Functions that both Python and kernels can call: compiled ones, and Python ones behind a C callback."""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.compiled.calls import Handle, evaluate_rows
+
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class Keeper(Protocol):
+    """Holds an exception that was raised under a kernel, until Python can raise it."""
+
+    failure: BaseException | None
+
+    def raise_failure(self) -> None:
+        """Raise the exception, if there is one."""
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A compiled function. Its `handle` is valid while the routine, and so `owner`, lives."""
+
+    handle: Handle
+    owner: object
+    keeper: Keeper | None = None
+
+    def __call__(self, inputs: Array) -> Array:
+        """Evaluate at `inputs`, of shape (..., width)."""
+        rows = np.array(inputs, dtype=float, order="C").reshape(-1, inputs.shape[-1])
+        out = np.empty((len(rows), self.handle[3]))
+        evaluate_rows(self.handle, out, rows)
+        if self.keeper is not None:
+            self.keeper.raise_failure()
+        return out.reshape(*inputs.shape[:-1], self.handle[3])
+
+
+def python_routine(evaluate: Callable[[Array], Array], counts: tuple[int, int, int], keeper: Keeper) -> Routine:
+    """Wrap a Python function of one vector. `counts` are those of its inputs, the model's own inputs, and its outputs."""
+    read, written = ctypes.c_double * counts[0], ctypes.c_double * counts[2]
+
+    def callback(out: int, inputs: int, _: int) -> None:
+        result = np.frombuffer(written.from_address(out))
+        try:
+            result[:] = np.nan
+            if keeper.failure is None:
+                with np.errstate(all="ignore"):
+                    result[:] = evaluate(np.frombuffer(read.from_address(inputs)))
+        except BaseException as error:
+            keeper.failure = error
+
+    pointer = _CALLBACK(callback)
+    return Routine((ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0, *counts[1:]), pointer, keeper)

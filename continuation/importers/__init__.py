@@ -1,0 +1,1 @@
+"""Models written for other tools, or as Python functions, turned into Foldline's own."""

@@ -1,0 +1,65 @@
+"""Writing expressions as text, with no more brackets than the grammar needs. Every importer builds its output here."""
+
+import math
+from collections.abc import Container, Iterable
+from functools import partial, reduce
+from typing import NamedTuple
+
+from continuation.errors import InputError
+from continuation.models.syntax import BINDING, COMPARISONS, MAX_LENGTH, UNARY
+
+_POWER, _ATOM = UNARY + 1, UNARY + 2
+
+
+class Formula(NamedTuple):
+    """The text of an expression, and how tightly its outermost operator binds. `Formula("x")` is a name."""
+
+    text: str
+    binding: int = _ATOM
+
+    def bracketed(self, weakest: int) -> str:
+        """Return the text as an operand that must bind at least as tightly as `weakest`."""
+        return self.text if self.binding >= weakest else f"({self.text})"
+
+
+def number(value: float) -> Formula:
+    """Write a number so that it reads back exactly."""
+    if not math.isfinite(value):
+        raise InputError(f"{value} is not a finite number")
+    size = Formula(repr(abs(float(value))).removesuffix(".0"))
+    return negate(size) if value < 0 else size
+
+
+def negate(value: Formula) -> Formula:
+    """Write -value."""
+    return Formula("-" + value.bracketed(_POWER), UNARY)
+
+
+def binary(sign: str, left: Formula, right: Formula) -> Formula:
+    """Write an operation; `sign` is arithmetic, a comparison, `and` or `or`."""
+    if len(left.text) + len(right.text) > MAX_LENGTH:
+        raise InputError(f"written out, an expression is longer than the limit of {MAX_LENGTH:,} characters")
+    if sign == "^":
+        return Formula(f"{left.bracketed(_ATOM)}^{right.bracketed(_ATOM)}", _POWER)
+    binding = BINDING[sign]
+    first = left.bracketed(binding + (sign in COMPARISONS))
+    second = right.bracketed(_POWER if right.binding == UNARY and sign in "+-*/" else binding + 1)
+    return Formula(f"{first}{sign}{second}" if sign in "*/" else f"{first} {sign} {second}", binding)
+
+
+def chain(sign: str, parts: Iterable[Formula]) -> Formula:
+    """Join any number of operands by `+`, `*`, `and` or `or`."""
+    given = list(parts)
+    return reduce(partial(binary, sign), given) if given else number(sign in ("*", "and"))
+
+
+def call(function: str, *arguments: Formula) -> Formula:
+    """Write a call."""
+    return Formula(f"{function}({', '.join(argument.text for argument in arguments)})")
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """Return `name`, with underscores added until it is not among `taken`."""
+    while name in taken:
+        name += "_"
+    return name
