@@ -50,7 +50,7 @@ def explore(
         for name, span in list(model.vary.items())[1:]
         if not span[0] <= model.parameters[name] <= span[1]
     }
-    with Progress(progress) as report:
+    with model._guarded(), Progress(progress) as report:
         explorer = Explorer(model.replace(parameters=moved) if moved else model, report)
         for name, value in moved.items():
             explorer.note(f"the model's value of {name} is outside its range, so the slice is taken at {value:g}")
@@ -66,8 +66,9 @@ def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None)
     system = System(as_model(model, parameters))
     if not (system.is_flow and system.is_autonomous):
         raise InputError("equilibria() needs a flow without impulses or forcing; explore() finds the orbits of others")
-    system.check_finite()
-    return census(system)
+    with system.model._guarded():
+        system.check_finite()
+        return census(system)
 
 
 def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: float | None = None) -> Branch:
@@ -89,6 +90,11 @@ def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: 
     for name, (low, high) in model.vary.items():
         if not low <= model.parameters[name] <= high:
             raise InputError(f"vary {name}: the start, at {model.parameters[name]:g}, lies outside {low:g} to {high:g}")
+    with model._guarded():
+        return _follow(start, model, max_step)
+
+
+def _follow(start: Solution, model: Model, max_step: float | None) -> Branch:
     system = calibrated(System(model, model.vary), [start._record])
     explorer = Explorer(model)
     explorer.max_step = _step(max_step)

@@ -23,6 +23,8 @@ def slopes(function: Function, point: Array, steps: Array) -> Array:
     points = point + _OFFSETS[:, None, None] * steps
     f = function(points.reshape(-1, len(point))).reshape(4, len(steps), -1)
     result = (8 * (f[0] - f[1]) - (f[2] - f[3])) / 12
+    if np.isfinite(result).all():
+        return result
     for i in np.flatnonzero(~np.isfinite(result).all(axis=1)):
         for side in (1.0, -1.0):
             line = function(point + side * np.arange(5.0)[:, None] * steps[i])

@@ -132,7 +132,9 @@ class SymbolicField(Field):
     def _blocks(self) -> Blocks:
         return Blocks(self.outputs, self.inputs, SymbolicField)
 
-    def _joined(self, key: Hashable, routine: Callable[["SymbolicField"], Routine], vectors: int, layers: int) -> Routine:
+    def _joined(
+        self, key: Hashable, routine: Callable[["SymbolicField"], Routine], vectors: int, layers: int
+    ) -> Routine:
         if key not in self._routines:
             counts = (vectors * self.width, self.width, layers * self.size)
             self._routines[key] = python_routine(self._blocks.gather(routine, layers), counts, self._blocks)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -28,8 +29,12 @@ class NumericalField(Field):
 
     def linear(self, columns: tuple[int, ...] = ()) -> Routine:
         def evaluate(point: Array) -> Array:
-            values = self._values(point[None])[0]
-            return np.concatenate([values, self._dense(point, columns).ravel()]) if columns else values
+            values = self.function.at(point).copy() if self._shift is None else self._values(point[None])[0]
+            if not columns:
+                return values
+            if not np.isfinite(values).any():
+                return np.full(self.size * (1 + len(columns)), np.nan)
+            return np.concatenate([values, self._dense(point, columns).ravel()])
 
         return self._routine(("linear", columns), evaluate, self.width, self.size * (1 + len(columns)))
 
@@ -100,7 +105,7 @@ class NumericalField(Field):
             whole[:, rest] = self._differenced(point, rest)
         return whole[:, list(columns)]
 
-    def _in_states(self, point: Array) -> Array | scipy.sparse.sparray:
+    def _in_states(self, point: Array) -> Any:
         """Return df/dx, from the user's Jacobian or pattern."""
         pattern = self.function.pattern
         if self.function.jacobian is not None or pattern is None:

@@ -5,6 +5,7 @@ it is raised again at the next call from Python or at the end of the `guarded` b
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,25 +40,47 @@ class PythonFunction:
     failure: BaseException | None = field(default=None, init=False)
     _domains: list[Mapping[int, tuple[float, float]]] = field(default_factory=list, init=False)
 
+    def __post_init__(self) -> None:
+        # A product with zeros is finite only if every input is, and is the quickest test of that.
+        self._zeros = np.zeros(len(self.typical))
+
     def __call__(self, points: Array) -> Array:
         """Evaluate at each row of `points`, of shape (count, width)."""
         self.raise_failure()
-        values = np.full((len(points), self.size), np.nan)
+        values = np.empty((len(points), self.size))
         with np.errstate(all="ignore"):
-            for i in np.flatnonzero(np.isfinite(points).all(axis=1)).tolist():
-                values[i] = self._attempt(self._vector, points[i], np.nan)
+            for i, point in enumerate(points):
+                values[i] = self.at(point)
         return values
+
+    def at(self, point: Array) -> Array:
+        """Evaluate at one point. The caller silences NumPy's warnings, and copies the result if it keeps it."""
+        try:
+            if math.isfinite(point @ self._zeros):
+                time, states, parameters = self.arguments(point)
+                return self._vector(self.rates(time, states, **parameters))
+        except Exception as error:
+            if self._concerns_user(error, point):
+                raise
+        return np.full(self.size, np.nan)
 
     def state_jacobian(self, point: Array) -> Any:
         """Return the user's df/dx, dense or sparse as it was given."""
         self.raise_failure()
-        with np.errstate(all="ignore"):
-            matrix = self._attempt(self._matrix, point, None) if np.isfinite(point).all() else None
-        return scipy.sparse.eye_array(self.size) * np.nan if matrix is None else matrix
+        time, states, parameters = self.arguments(point)
+        try:
+            if self.jacobian is not None and np.isfinite(point).all():
+                with np.errstate(all="ignore"):
+                    return square(self.jacobian(time, states, **parameters), self.size, "jacobian")
+        except Exception as error:
+            if self._concerns_user(error, point):
+                raise
+        return scipy.sparse.eye_array(self.size) * np.nan
 
     def arguments(self, point: Array) -> tuple[Any, Array, dict[str, Any]]:
         """Split an input vector into time, a copy of the states, and the parameters by name."""
-        return point[self.size], point[: self.size].copy(), dict(zip(self.names, point[self.size + 1 :]))
+        n = self.size
+        return point[n], point[:n].copy(), {name: point[j] for j, name in enumerate(self.names, n + 1)}
 
     def raise_failure(self) -> None:
         """Raise the kept exception. Within `guarded` it stays kept, in case a solver takes it for its own."""
@@ -80,26 +103,22 @@ class PythonFunction:
             self._domains.pop()
         self.raise_failure()
 
-    def _attempt(self, evaluate: Callable[[Array], Any], point: Array, undefined: Any) -> Any:
-        try:
-            return evaluate(point)
-        except Exception as error:
-            domain = self._domains[-1] if self._domains else {}
-            outside = any(not low <= point[i] <= high for i, (low, high) in domain.items())
-            if outside or (type(error) in (ValueError, OverflowError) and str(error).startswith(_NOT_A_NUMBER)):
-                return undefined
-            time, states, parameters = self.arguments(point)
-            values = "".join(f", {name} = {value:g}" for name, value in parameters.items())
-            error.add_note(
-                f"Foldline called the model's function with t = {time:g}, y = {np.array2string(states, threshold=12)}"
-                f"{values}. If such states are out of bounds, give the model a domain."
-            )
-            self.failure = error if self._domains else None
-            raise
-
-    def _vector(self, point: Array) -> Array:
+    def _concerns_user(self, error: Exception, point: Array) -> bool:
+        """Tell whether `error` is a failure, not just an undefined value; if so, keep it and say where it arose."""
+        domain = self._domains[-1] if self._domains else {}
+        outside = any(not low <= point[i] <= high for i, (low, high) in domain.items())
+        if outside or (type(error) in (ValueError, OverflowError) and str(error).startswith(_NOT_A_NUMBER)):
+            return False
         time, states, parameters = self.arguments(point)
-        result = self.rates(time, states, **parameters)
+        values = "".join(f", {name} = {value:g}" for name, value in parameters.items())
+        error.add_note(
+            f"Foldline called the model's function with t = {time:g}, y = {np.array2string(states, threshold=12)}"
+            f"{values}. If such states are out of bounds, give the model a domain."
+        )
+        self.failure = error if self._domains else None
+        return True
+
+    def _vector(self, result: Any) -> Array:
         try:
             values = np.asarray(result)
         except ValueError:
@@ -107,11 +126,6 @@ class PythonFunction:
         if values.size != self.size or values.dtype.kind not in "fiub":
             raise InputError(f"function: expected it to return {self.size} real number(s), not {shorten(result)}")
         return values.ravel()
-
-    def _matrix(self, point: Array) -> Any:
-        assert self.jacobian is not None
-        time, states, parameters = self.arguments(point)
-        return square(self.jacobian(time, states, **parameters), self.size, "jacobian")
 
 
 def square(given: Any, size: int, place: str) -> Any:

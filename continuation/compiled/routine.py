@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -41,18 +41,17 @@ class Routine:
 
 
 def python_routine(evaluate: Callable[[Array], Array], counts: tuple[int, int, int], keeper: Keeper) -> Routine:
-    """Wrap a Python function of one vector. `counts` are those of its inputs, the model's own inputs, and its outputs."""
-    read, written = ctypes.c_double * counts[0], ctypes.c_double * counts[2]
+    """Wrap a function of one vector. `counts` are those of its inputs, the model's own inputs, and its outputs."""
+    read: Any = ctypes.c_double * counts[0]
+    written: Any = ctypes.c_double * counts[2]
+    quiet = np.errstate(all="ignore")(evaluate)
 
     def callback(out: int, inputs: int, _: int) -> None:
         result = np.frombuffer(written.from_address(out))
         try:
-            result[:] = np.nan
-            if keeper.failure is None:
-                with np.errstate(all="ignore"):
-                    result[:] = evaluate(np.frombuffer(read.from_address(inputs)))
+            result[:] = quiet(np.frombuffer(read.from_address(inputs))) if keeper.failure is None else np.nan
         except BaseException as error:
-            keeper.failure = error
+            keeper.failure, result[:] = error, np.nan
 
     pointer = _CALLBACK(callback)
     return Routine((ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0, *counts[1:]), pointer, keeper)

@@ -70,7 +70,8 @@ class Diagram:
         """Return every solution of the diagram at one value of its parameter, converged: `diagram.at(q=2.75)`."""
         from continuation.explore.restart import solutions_at
 
-        return solutions_at(self, parameters)
+        with self.model._guarded():
+            return solutions_at(self, parameters)
 
     def cascades(self) -> list[Cascade]:
         """Return each chain of period doublings, with its Feigenbaum ratios and its accumulation point."""
