@@ -22,7 +22,13 @@ from continuation.models.notation import Formula
 
 
 def from_function(
-    rates: Callable[..., Any], states: Any, parameters: Any, start: Any, jacobian: Any, sparsity: Any, rest: dict[str, Any]
+    rates: Callable[..., Any],
+    states: Any,
+    parameters: Any,
+    start: Any,
+    jacobian: Any,
+    sparsity: Any,
+    rest: dict[str, Any],
 ) -> Model:
     """Build the model that `Model.from_function` describes. `rest` holds the other arguments of `Model`."""
     values = _parameters(rates, parameters)

@@ -30,7 +30,9 @@ def typical_inputs(model: Model) -> tuple[Array, Array]:
 
 def _scattered(function: PythonFunction, model: Model, centre: Array, spreads: Array) -> Array:
     """Draw one point in the domain for each of `spreads`, a distance from `centre` in typical sizes."""
-    points = centre + spreads[:, None] * function.typical * np.random.default_rng(0).normal(size=(len(spreads), len(centre)))
+    points = centre + spreads[:, None] * function.typical * np.random.default_rng(0).normal(
+        size=(len(spreads), len(centre))
+    )
     for i, name in enumerate(model.states):
         if name in model.domain:
             low, high = model.domain[name]
@@ -98,7 +100,9 @@ def calibrate(function: PythonFunction, model: Model, centre: Array) -> None:
 
     def slope(step: float) -> Array:
         with np.errstate(all="ignore"):
-            return np.vstack([slopes(_tolerant(function), z, step * v[None]) for z, v in zip(points, directions)]) / step
+            return (
+                np.vstack([slopes(_tolerant(function), z, step * v[None]) for z, v in zip(points, directions)]) / step
+            )
 
     errors = {}
     for step in _STEPS:

@@ -54,7 +54,10 @@ def _extreme(plain: Callable[..., Any]) -> Callable[..., Any]:
 _STAND_INS: dict[Any, Callable[..., Any]] = {
     **{make: _allocating(make) for make in (np.zeros, np.ones, np.zeros_like, np.ones_like)},
     **{make: _converting(make) for make in (np.array, np.asarray)},
-    **{getattr(math, name): functools.partial(apply, name, getattr(math, name)) for name in OPERATIONS.keys() & dir(math)},
+    **{
+        getattr(math, name): functools.partial(apply, name, getattr(math, name))
+        for name in OPERATIONS.keys() & dir(math)
+    },
     np.empty: _allocating(np.zeros),
     np.empty_like: _allocating(np.zeros_like),
 }

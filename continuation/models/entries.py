@@ -49,7 +49,8 @@ def count(value: object, place: str, most: int) -> int:
 def interval(value: object, place: str, *, infinite: bool = False) -> Interval:
     """Read two distinct numbers, in either order, as (low, high)."""
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise InputError(f"{place}: expected two numbers, [low, high], not {shorten(value)}")
+        advice = "; write decimals with a point" if isinstance(value, list) and len(value) in (3, 4) else ""
+        raise InputError(f"{place}: expected two numbers, [low, high], not {shorten(value)}{advice}")
     low, high = sorted(number(end, place, infinite=infinite) for end in value)
     if low == high or (math.isfinite(low) and high - low <= 1e-12 * abs(low)):
         raise InputError(f"{place}: the range from {low:g} to {high:g} is empty")

@@ -3,7 +3,6 @@
 import graphlib
 import math
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import symengine as se
 from continuation.errors import InputError, suggestion
 from continuation.models import removable
 from continuation.models.functions import FUNCTIONS, RELATIONS, Expr, indicator, power, truth
-from continuation.models.syntax import Node, Source, canonical, is_name, parse, walk
+from continuation.models.syntax import Node, Source, canonical, is_name, parse, spelt_out, walk
 
 MAX_SIZE = 200_000  # operations in one expression, with its definitions written out
 MAX_DEPTH = 400
@@ -75,20 +74,18 @@ class Scope:
 
     def resolve(self, name: str) -> str:
         """Return the declared spelling of `name`: an undeclared `α` stands for a declared `alpha`."""
-        if name.isascii() or name in self._terms or name in self.definitions:
-            return name
-        letter = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(name[0], ""))
-        if letter is None:
-            return name
-        word = letter[2].lower().replace("lamda", "lambda")
-        return (word if letter[1] == "SMALL" else word.title()) + name[1:]
+        return name if name.isascii() or name in self._terms or name in self.definitions else spelt_out(name)
 
     def _in_order(self) -> list[str]:
-        uses = {
-            name: {self.resolve(node.text) for node in walk(tree) if node.kind in ("name", "call")} - set(arguments)
-            for name, (arguments, _, tree) in self.definitions.items()
-        }
-        graph = {name: sorted(used & uses.keys()) for name, used in uses.items()}
+        graph: dict[str, list[str]] = {}
+        for name, (arguments, _, tree) in self.definitions.items():
+            used = {(self.resolve(node.text), node.kind) for node in walk(tree) if node.kind in ("name", "call")}
+            graph[name] = sorted(
+                other
+                for other, kind in used
+                if other in self.definitions
+                and (self.definitions[other].arguments if kind == "call" else other not in arguments)
+            )
         try:
             return list(graphlib.TopologicalSorter(graph).static_order())
         except graphlib.CycleError as error:

@@ -36,6 +36,11 @@ def function_of(equations: Iterable[str]) -> PythonFunction | None:
     return getattr(next(iter(equations)), "function", None)
 
 
+def is_external(equations: Iterable[str]) -> bool:
+    """Tell whether a model's equations are placeholders, with or without their function."""
+    return _PLACEHOLDER.fullmatch(next(iter(equations))) is not None
+
+
 def external_field(equations: Sequence[str], parameters: Sequence[str]) -> tuple[Field, bool] | None:
     """Return the field that placeholders stand for and whether it uses time, or None for ordinary equations."""
     matches = [match for text in equations if (match := _PLACEHOLDER.fullmatch(text))]
@@ -60,8 +65,8 @@ class _Absent(Field):
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
-            f"this model's equations are the Python function '{self.name}', which a file cannot hold. Its saved results "
-            "can be read and plotted; to compute more, make the model again with Model.from_function"
+            f"this model's equations are the Python function '{self.name}', which a file cannot hold. Its saved "
+            "results can be read and plotted; to compute more, make the model again with Model.from_function"
         )
 
     linear = directional = series = sparse = _refuse

@@ -74,6 +74,8 @@ class Model:
         self._equations = Equations(
             self.equations, self.parameters, self.definitions, self.impulses, self.forcing_period
         )
+        # Each preset is checked by applying it to the model so far.
+        self.presets: Mapping[str, Mapping[str, Any]] = {}
         self.presets = MappingProxyType(
             {key: self._read_preset(key, value) for key, value in entries.mapping(presets, "[presets]").items()}
         )

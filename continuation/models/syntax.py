@@ -21,9 +21,10 @@ TYPOGRAPHY = str.maketrans(
     | {"＋": "+", "（": "(", "）": ")", "ˆ": "^", "＝": "="}
 )
 _ALIASES = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "and", "&": "and", "||": "or", "|": "or"}
-_NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})|(?P<raised>[{_SUPERSCRIPTS}]+)"
+    rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|(?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^(),<>&|≤≥≠])|(?P<other>\S)"
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -58,9 +59,18 @@ def canonical(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
+def spelt_out(name: str) -> str:
+    """Write a leading Greek letter as a word: `α1` becomes `alpha1`."""
+    letter = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(name[0], ""))
+    if letter is None:
+        return name
+    word = letter[2].lower().replace("lamda", "lambda")
+    return (word if letter[1] == "SMALL" else word.title()) + name[1:]
+
+
 def is_name(text: str) -> bool:
     """Tell whether `text` can stand as a name in an expression."""
-    return re.fullmatch(_NAME, text) is not None
+    return re.fullmatch(NAME, text) is not None
 
 
 def parse(source: Source) -> Node:
@@ -82,7 +92,8 @@ def walk(tree: Node) -> Iterator[Node]:
         stack.extend(node.children)
 
 
-def _tokens(source: Source) -> Iterator[Node]:
+def tokens(source: Source) -> Iterator[Node]:
+    """Yield the numbers, names and signs of `source`, then an end mark."""
     for match in _TOKEN.finditer(source.text.translate(TYPOGRAPHY)):
         kind, text, column = match.lastgroup or "", match.group(), match.start()
         if kind == "other":
@@ -103,7 +114,7 @@ class _Parser:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.tokens = list(_tokens(source))
+        self.tokens = list(tokens(source))
         self.at = 0
         self.depth = 0
 
