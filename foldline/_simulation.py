@@ -14,6 +14,7 @@ from continuation.errors import InputError, shorten
 from continuation.flows.integrate import absolute_floor, integrate
 from continuation.flows.trajectory import Outcome, Path, Trajectory
 from continuation.models import entries
+from continuation.models.model import Model
 from continuation.orbits.maps import iterate_map
 from foldline._files import ModelLike, as_model
 from impulsive import simulation
@@ -42,6 +43,11 @@ def simulate(
         tolerance: the relative error allowed in one step.
     """
     model = as_model(model, parameters, start=start)
+    with model._guarded():
+        return _simulate(model, time, impulses, tolerance)
+
+
+def _simulate(model: Model, time: object, impulses: int | None, tolerance: float) -> Trajectory:
     if missing := [name for name in model.states if name not in model.start]:
         raise InputError(f"start: no initial value for {', '.join(missing[:8])}; give one, or put it under [start]")
     system, count = System(model), None if impulses is None else entries.count(impulses, "impulses", 200_000)

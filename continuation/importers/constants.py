@@ -36,7 +36,7 @@ class Constants:
 
     def value(self, text: str, place: str) -> float:
         """Evaluate `text`."""
-        needed = [self._headings[name] for name in sorted(self.reached(text) & self._headings.keys())]
+        needed = [self._headings[name] for name in sorted(self.reached(text)) if name in self._headings]
         with located(self._places):
             scope = Scope({}, {heading: self._definitions[heading] for heading in needed})
         return float(scope.build(Source(text, place)))

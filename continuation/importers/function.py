@@ -56,6 +56,8 @@ def from_function(
             return _traced(function, outline, centre)
         except Untraceable as obstacle:
             reason = str(obstacle)
+    if outline.impulses:
+        raise InputError(f"impulses: these need a function that can be traced, and '{title}' was not, because {reason}")
     probing.calibrate(function, outline, centre)
     equations = placeholders(function, title, probing.uses_time(function, outline, centre))
     note = (

@@ -1,5 +1,6 @@
 """An XPPAUT `.ode` file as a model."""
 
+import itertools
 import re
 from typing import Any
 
@@ -30,11 +31,12 @@ class _Builder:
     def __init__(self, declared: Declarations) -> None:
         self.declared, self.translator = declared, Translator(declared)
         self.spelling, self.notes = self.translator.spelling, self.translator.notes
-        self.places = {self.spelling[name]: entry.line.place for name, entry in declared.names.items()}
+        self.places = self.translator.places
         numbers = {entry.name: self._number(entry) for entry in declared.of("parameter", "number")}
         self.numbers = {name: number(value).text for name, value in numbers.items()}
         self.translator.constants = Constants(self.numbers, self.places)
         self.parameters = {entry.name: numbers[entry.name] for entry in declared.of("parameter")}
+        self._impulse_numbers = itertools.count(1)
         method = declared.option("meth")
         self.is_map = declared.is_map or (method is not None and method.formula[:1] in ("d", "D", "0"))
         if (first := declared.option("t0")) and (time := self._number(first)):
@@ -109,7 +111,7 @@ class _Builder:
                 target = self._target(entry, ("state", "parameter"))
                 assigned[key(target)] = self.translator.translate(entry.formula, flag.line, assigned)
         if assigned:
-            self.places[str(sum(place.isdigit() for place in self.places) + 1)] = flag.line.place
+            self.places[str(next(self._impulse_numbers))] = flag.line.place
         condition = self.translator.translate(flag.condition, flag.line).text
         if "==" in condition:
             raise flag.line.unsupported("conditions with '==' in a flag")
@@ -126,7 +128,8 @@ class _Builder:
             text = self.translator.translate(entry.formula, entry.line).text
             name = re.sub(r"\W+", "_", entry.name).strip("_")
             if key(name) != key(text):
-                name = notation.unused(name if is_name(name) else f"aux_{name}", taken)
+                name = name if is_name(name) else f"aux_{name}"
+                name = notation.unused(f"{name}_{len(definitions)}" if f"{name}_" in taken else name, taken)
                 definitions[name], self.places[name] = text, entry.line.place
                 taken.add(name)
         return definitions

@@ -41,6 +41,7 @@ class Translator:
             name: notation.unused(entry.name, taken) if entry.arguments and name in FUNCTIONS else entry.name
             for name, entry in declared.names.items()
         }
+        self.places = {self.spelling[name]: entry.line.place for name, entry in declared.names.items()}
         self.time = Formula("t")
         self.notes: dict[str, str] = {}
         self.budget = _MOST_EXTRA_TOKENS
@@ -55,9 +56,8 @@ class Translator:
 
     def definition(self, entry: Entry) -> tuple[str, str]:
         """Return the heading and the text of a definition."""
-        others = {*self.spelling.values(), "t"}
         arguments = [
-            name if self.spelling.get(key(name), name) == name else notation.unused(name, others)
+            name if self.spelling.get(key(name), name) == name else notation.unused(name, self.places)
             for name in entry.arguments
         ]
         self.budget += len(entry.formula)

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from continuation.errors import InputError
-from continuation.models.expressions import constant
 from continuation.models.syntax import TYPOGRAPHY
 
 MAX_STATEMENTS = 200_000
 _MAX_CHARACTERS = 20_000_000
 _RANGE = re.compile(r"\[\s*(-?[0-9]{1,9})\s*\.\.\s*(-?[0-9]{1,9})\s*\]")
 _INDEX = re.compile(r"\[([^][]*)\]")
-_OFFSET = re.compile(r"j([-+][0-9]{1,9})?")
+_INDEX_FORM = re.compile(r"(?P<fixed>-?[0-9]{1,9})|j(?:(?P<plus>[-+][0-9]{1,9})|\*(?P<times>[0-9]{1,9}))?")
 _INTEGRAL_ORDER = re.compile(r"\bint$", re.IGNORECASE)
 _PRIMES = str.maketrans(dict.fromkeys("′’‘ʹ´", "'"))
 
@@ -94,15 +93,16 @@ def _joined(text: str) -> Iterator[Line]:
 
 def _at(line: Line, j: int | None) -> Line:
     def index(match: re.Match[str]) -> str:
-        formula = match[1].lower().strip()
-        if j is None and re.search(r"\bj\b", formula):
-            raise line.error("the index j needs a range, as in x[1..9]'=-x[j]")
-        if j is not None and (simple := _OFFSET.fullmatch(formula)):
-            return str(j + int(simple[1] or 0))
         if _INTEGRAL_ORDER.search(line.text, max(0, match.start() - 3), match.start()):
             return match[0]
-        value = constant(re.sub(r"\bj\b", f"({j})", formula), f"{line.place}, index [{formula[:30]}]")
-        return str(int(value))
+        # XPPAUT takes other forms without complaint, but reads only a part of them.
+        if not (form := _INDEX_FORM.fullmatch("".join(match[1].lower().split()))):
+            raise line.error(f"an index is n, j, j+n, j-n or j*n with a whole number n, not {match[0][:30]}")
+        if form["fixed"]:
+            return str(int(form["fixed"]))
+        if j is None:
+            raise line.error("the index j needs a range, as in x[1..9]'=-x[j]")
+        return str(j * int(form["times"] or 1) + int(form["plus"] or 0))
 
     if line.text.count("[") != line.text.count("]"):
         raise line.error("the square brackets do not pair up")

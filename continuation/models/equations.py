@@ -46,6 +46,8 @@ class Equations:
         self.symbols = {"t": self.time} | {name: s for name, s in zip(names, self.inputs) if s != self.time}
         self.scope = Scope(self.symbols, definitions)
         external = external_field(list(rates.values()), names[len(rates) + 1 :])
+        if external and impulses:
+            raise InputError("impulses: these need equations, or a Python function that can be traced")
         written = {} if external else rates
         self.rates = [self.scope.build(Source(text, f"[equations] {name}")) for name, text in written.items()]
         self.forcing_period = None if forcing_period is None else self._fixed(forcing_period, "forcing_period")

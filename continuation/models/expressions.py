@@ -15,8 +15,11 @@ from continuation.models.syntax import Node, Source, canonical, is_name, parse, 
 
 MAX_SIZE = 200_000  # operations in one expression, with its definitions written out
 MAX_DEPTH = 400
+MAX_CALLS = 5_000  # different calls of the model's own functions, made in writing out one expression
 MAX_DEGREE = 10_000  # product of nested constant exponents
 
+# How many times each of these repeats its argument, when it is built from pieces.
+_COPIES = {"abs": 3, "sign": 2, "mod": 2}
 _PI = se.RealDouble(math.pi)
 
 
@@ -55,7 +58,7 @@ class Scope:
     def __init__(self, symbols: Mapping[str, Expr], definitions: Mapping[str, str]) -> None:
         self._terms = {name: _Term(symbol) for name, symbol in symbols.items()}
         self._calls: dict[tuple[str, tuple[_Term, ...]], _Term] = {}
-        self._level = 0
+        self._level = self._expansions = 0
         self.definitions: dict[str, Definition] = {}
         for heading, text in definitions.items():
             source = Source(text, f"[definitions] {heading}")
@@ -63,13 +66,14 @@ class Scope:
             self.definitions[name] = Definition(arguments, source, parse(source))
         for name in self._in_order():
             arguments, source, tree = self.definitions[name]
+            self._expansions = 0
             term = self._term(tree, source, {a: _Term(se.Symbol(f"argument_{a}")) for a in arguments})
             if not arguments:
                 self._terms[name] = term
 
     def build(self, source: Source) -> Expr:
         """Parse `source` and return its expression."""
-        self._level = 0
+        self._level = self._expansions = 0
         return self._term(parse(source), source, {}).value
 
     def resolve(self, name: str) -> str:
@@ -122,6 +126,9 @@ class Scope:
         _check_count(node, source, len(function.arguments), len(function.arguments))
         key = (node.text, tuple(parts))
         if key not in self._calls:
+            self._expansions += 1
+            if self._expansions > MAX_CALLS:
+                raise source.error(node.column, f"written out, the expression's calls pass the limit of {MAX_CALLS:,}")
             self._calls[key] = self._term(function.tree, function.source, dict(zip(function.arguments, parts)))
         return self._calls[key]
 
@@ -131,7 +138,7 @@ class Scope:
         degree = max((part.degree for part in parts), default=1.0)
         if node.kind == "call":
             self._check_call(node, source)
-            size *= 2 ** (len(parts) - 1) if node.text in ("min", "max") else 1
+            size *= 2 ** (len(parts) - 1) if node.text in ("min", "max") else _COPIES.get(node.text, 1)
         values = [part.value for part in parts]
         if node.text in ("^", "pow") and values[1].is_Number and not values[0].is_Number:
             degree *= max(1.0, abs(float(values[1])))

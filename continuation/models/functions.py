@@ -53,6 +53,11 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+def _floor(value: Expr) -> Expr:
+    # SymEngine ends the process on the floor of an infinite number; `math` raises.
+    return se.RealDouble(math.floor(float(value))) if value.is_Number else se.floor(value)
+
+
 def _log(value: Expr, base: Expr = None) -> Expr:
     return se.log(value) if base is None else se.log(value) / se.log(base)
 
@@ -80,9 +85,9 @@ FUNCTIONS: dict[str, Function] = {
     "sign": Function(lambda x: choose(se.Lt(x, ZERO), -ONE, indicator(se.Gt(x, ZERO)))),
     "min": Function(lambda *xs: reduce(lambda a, b: choose(se.Le(a, b), a, b), xs), 2, 12),
     "max": Function(lambda *xs: reduce(lambda a, b: choose(se.Ge(a, b), a, b), xs), 2, 12),
-    "floor": Function(se.floor),
-    "ceil": Function(lambda x: -se.floor(-x)),
-    "mod": Function(lambda x, y: x - y * se.floor(x / y), 2, 2),
+    "floor": Function(_floor),
+    "ceil": Function(lambda x: -_floor(-x)),
+    "mod": Function(lambda x, y: x - y * _floor(x / y), 2, 2),
     "not": Function(lambda x: choose(truth(x), ZERO, ONE)),
     "step": _STEP,
     "heaviside": _STEP,

@@ -12,21 +12,29 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _PLAIN_VALUE = re.compile(r"[-+]?(inf|nan|(0|[1-9][0-9_]*)(\.[0-9_]+)?([eE][-+]?[0-9]+)?)|true|false|0x[0-9a-fA-F]+")
+# The time that tomllib takes over a dotted key grows with the square of its length.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){50}""")
 _SPACE = re.compile(r"[^\S\n]|[\u200b\u2060\ufeff]")
 
 
 def parse(text: str) -> dict[str, Any]:
     """Parse TOML, allowing also unquoted expressions and Greek keys, curly quotes, and typographic spaces."""
+    if dotted := _LONG_KEY.search(text):
+        raise InputError(f"line {text.count(chr(10), 0, dotted.start()) + 1}: a key is nested too deeply")
     try:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_Mender().mend(text))
+            return tomllib.loads(_Mender().mend(text) + "\n")
     except RecursionError:
         raise InputError("brackets are nested too deeply") from None
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else text.strip().rpartition("\n")[2][:100]
+        line = (
+            (text + "\n").split("\n")[int(found[1]) - 1].strip()[:100]
+            if found
+            else text.strip().rpartition("\n")[2][:100]
+        )
         cause = re.sub(r", column \d+", "", str(error))
         if re.search(r"[0-9],[0-9]", line):
             cause += "; if a comma marks decimals, write a point"

@@ -138,11 +138,14 @@ class Model:
     def _read_preset(self, name: str, value: object) -> Mapping[str, Any]:
         given = entries.keywords(value, f"[presets.{name}]", _PRESET_KEYS)
         try:
-            entries.text(given.get("description", ""), "description")
-            self.replace(**given)
+            applied = self.replace(**given)
         except InputError as error:
             raise InputError(f"[presets.{name}] {error}") from None
-        return MappingProxyType(copy.deepcopy(given))
+        # The entries are kept as the model has read them, so that they can be written and compared.
+        preset = {key: getattr(applied, key) for key, entry in given.items() if entry is not None}
+        for key in preset.keys() & {"parameters", "start", "vary"}:
+            preset[key] = {name: preset[key][name] for name in entries.table(given[key], key, lambda entry, _: entry)}
+        return MappingProxyType(preset)
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some entries changed, as in `model.replace(parameters={"q": 3})`.
@@ -150,7 +153,7 @@ class Model:
         `parameters`, `start`, `domain`, `definitions` and `equations` are updated name by name; any other entry is
         replaced whole. A change of numbers alone reuses the compiled code.
         """
-        current = self.to_dict()
+        current = self._arguments()
         entries.keywords(changes, "replace", current)
         reshaped = bool(changes.keys() - {*_PRESET_KEYS, "domain", "notes"})
         if not reshaped:
@@ -177,13 +180,16 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the arguments that rebuild this model: `Model(**model.to_dict())`."""
+        return self._arguments() | {"presets": {key: copy.deepcopy(dict(each)) for key, each in self.presets.items()}}
+
+    def _arguments(self) -> dict[str, Any]:
         plain = ("name", "source", "description", "kind", "forcing_period", "max_order", "notes")
         tables = ("parameters", "definitions", "equations", "domain", "start", "vary", "meanings")
         return {
             **{key: getattr(self, key) for key in plain},
             **{key: dict(getattr(self, key)) for key in tables},
             "impulses": [impulse.to_dict() for impulse in self.impulses],
-            "presets": {key: dict(preset) for key, preset in self.presets.items()},
+            "presets": self.presets,
         }
 
     def __copy__(self) -> "Model":

@@ -13,12 +13,14 @@ from continuation.models.functions import Expr, choose
 # Bernoulli numbers B2 to B16. The series is exact to rounding for |u| < 1/2.
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 _RADIUS = 0.5
+# The search tries pairs of factors. A rate law has a handful.
+_MOST_FACTORS = 24
 
 
 def product(factors: list[Expr]) -> Expr:
     """Multiply `factors`, replacing each quotient N/(c (exp(u) - 1)), with N proportional to u, by a safe form."""
     factors = [part for factor in factors for part in (factor.args if factor.is_Mul else (factor,))]
-    for i, factor in enumerate(factors):
+    for i, factor in enumerate(factors if len(factors) <= _MOST_FACTORS else ()):
         inverted = _is_reciprocal(factor)
         match = _exponential_minus_one(factor.args[0] if inverted else factor)
         if match is None:

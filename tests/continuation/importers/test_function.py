@@ -208,6 +208,7 @@ def test_a_domain_error_of_math_counts_as_nan():
         (brusselator, {"states": 2, "parameters": {"B": 1}}, "did you mean 'b'"),
         (brusselator, {"states": 2, "domian": {}}, "did you mean 'domain'"),
         (preallocated, {"states": 2}, "missing a required argument: 'a'"),
+        (branching, {"states": 2, "impulses": [{"every": 1, "jump": {"y0": 0}}]}, "can be traced.*branches on"),
         (lambda y, t: -y, {"states": 1}, "odeint's order"),
         (lambda t, y: None, {"states": 1}, "return 1 real number"),
         (lambda t, y: 1j * y, {"states": 1}, "return 1 real number"),

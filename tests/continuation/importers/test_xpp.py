@@ -129,6 +129,7 @@ def test_differences_from_what_was_written_are_noted(line, note):
         ("y'=x[j]", "needs a range"),
         ("y[1..999999999]'=0", "limit"),
         ("y'=sum(0,999999999)of(x)", "limit"),
+        ("y[1..2]'=[2*j-1]", "an index is n, j"),
         ("%[1..2]", "never closed"),
         ("global 1 x {x=1/0}", "division by zero"),
     ],
@@ -136,3 +137,17 @@ def test_differences_from_what_was_written_are_noted(line, note):
 def test_refusals_name_the_line_and_the_cause(line, message):
     with pytest.raises(fl.InputError, match=rf"^line 2\b.*{message}"):
         from_ode(f"x'=-x\n{line}\n")
+
+
+@needs_xppaut
+@pytest.mark.parametrize("name", ["neuron", "ring", "dripping"])
+def test_a_simulation_agrees_with_xppaut(name, tmp_path):
+    text = (SAMPLES / f"{name}.ode").read_text(encoding="utf-8").partition("\ndone")[0]
+    text = text.replace("\nset ", "\n# ")  # XPPAUT would run each set instead
+    table = run_xppaut(f"{text}\n@ meth=rungekutta,dt=1e-5,total=3,nout=25000\ndone\n", tmp_path)
+    model = fl.read_model(SAMPLES / f"{name}.ode")
+    found = fl.simulate(model, 3.1).at(table[:, 0])
+    assert len(table) == 13
+    # A fixed step that straddles a switch is in error by about its length, 1e-5.
+    for column, state in zip(table.T[1:], model.states):
+        assert found[state] == pytest.approx(column, abs=2e-5)

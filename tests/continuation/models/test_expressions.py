@@ -78,9 +78,14 @@ def test_other_removable_points_are_filled(text, x, limit):
     assert derivatives(text, x)[0] == pytest.approx(limit, abs=4e-10)
 
 
-@pytest.mark.parametrize("text", ["1/x", "1/x^2", "abs(x)/x", "log(x)", "sqrt(x - 1)"])
-def test_poles_and_jumps_are_not_filled(text):
+@pytest.mark.parametrize("text", ["1/x", "1/x^2", "log(x)", "sqrt(x - 1)"])
+def test_poles_are_not_filled(text):
     assert not math.isfinite(derivatives(text, 0.0)[0])
+
+
+def test_a_jump_is_filled_only_at_zero_and_from_above():
+    assert math.isnan(derivatives("abs(x - 1)/(x - 1)", 1.0)[0])
+    assert derivatives("abs(x)/x", 0.0)[0] == 1
 
 
 @pytest.mark.parametrize(
@@ -98,6 +103,7 @@ def test_poles_and_jumps_are_not_filled(text):
         ("e^x", r"write exp\("),
         ("x = 1", "use '=='"),
         ("x/0", "division by zero"),
+        ("mod(1e308, 1e-320)", "not a finite real number"),
         ("sqrt(-1)*x", "not a finite real number"),
         ("__import__('os')", "unexpected character"),
         ("x.real", "unexpected character"),
@@ -124,9 +130,15 @@ def chained(first, step, count):
         ("d999", chained("x", "sin({0})", 1000), "depth passes the limit of 400"),
         ("x", {"f0(u)": "sin(u)"} | {f"f{i}(u)": f"f{i - 1}(f{i - 1}(u))" for i in range(1, 40)}, "limit"),
         ("x", {"f0(u)": "u + 1"} | {f"f{i}(u)": f"f{i - 1}(f{i - 1}(1)*u) + 1" for i in range(1, 400)}, "limit|finite"),
+        ("abs(" * 60 + "x" + ")" * 60, {}, "size passes the limit"),
+        (
+            "f29(1)",
+            {"f0(u)": "1"} | {f"f{i}(u)": f"f{i - 1}(u + 1) - f{i - 1}(2.1*u)" for i in range(1, 30)},
+            "calls pass the limit of 5,000",
+        ),
         ("a", {"a": "b", "b": "c + x", "c": "a"}, "circular definitions: a -> b -> c -> a"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_limits_refuse_quickly(text, definitions, message):
     began = time.process_time()

@@ -68,6 +68,7 @@ def test_a_change_of_numbers_keeps_the_compiled_code():
         (BASE + '[[impulses]]\nwhen = "r = 1"\njump = { x = 0 }', "involves no state"),
         (BASE + "[presets.a]\nparameters = { q = 1 }", r"\[presets.a\].*unknown parameter 'q'"),
         ('kind = "pde"\n' + BASE, "not one of ode, map"),
+        ("a" + ".a" * 20_000 + " = 1", "line 1: a key is nested too deeply"),
         ("name = " + "[" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[-30:],

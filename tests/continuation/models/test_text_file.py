@@ -88,7 +88,9 @@ def test_the_way_of_typing_changes_nothing(clean, typed):
 
 
 def test_greek_keys_and_function_headings_need_no_quotes():
-    model = from_toml("[parameters]\nα = 2\n[definitions]\nf(u, v) = u*v\n[equations]\nx = f(α, x)\n[explore]\nvary = {α = [0, 1]}")
+    model = from_toml(
+        "[parameters]\nα = 2\n[definitions]\nf(u, v) = u*v\n[equations]\nx = f(α, x)\n[explore]\nvary = {α = [0, 1]}"
+    )
     assert (dict(model.definitions), dict(model.vary)) == ({"f(u, v)": "u*v"}, {"α": (0, 1)})
 
 
