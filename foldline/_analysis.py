@@ -1,6 +1,7 @@
 """The analyses, and the choice among them for a model."""
 
 import dataclasses
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,15 +10,16 @@ from continuation.curves.births import CODIMENSION_ONE, Curves
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.equilibria import sparse
 from continuation.equilibria.census import census
 from continuation.errors import ConvergenceError, InputError, shorten
-from continuation.explore.explorer import Explorer
+from continuation.explore.explorer import Explorer, OutOfTimeError
 from continuation.explore.problems import calibrated, problem_for
 from continuation.explore.restart import revive
 from continuation.explore.start import Doubt, Start, own_branch
 from continuation.models import entries
 from continuation.models.model import MAX_ORDER, Model
-from foldline._files import ModelLike, as_model
+from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import births, explore_model
 from foldline._progress import Progress
 
@@ -30,6 +32,9 @@ def explore(
     cycles: bool = True,
     max_order: int | None = None,
     max_step: float | None = None,
+    max_seconds: float | None = None,
+    path: PathLike | None = None,
+    resume: bool = False,
     progress: bool | None = None,
 ) -> Diagram:
     """Find every branch and special point of a model as a parameter varies.
@@ -42,23 +47,54 @@ def explore(
         cycles: whether to follow periodic orbits of a flow too.
         max_order: the longest orbit to follow, in impulses, iterations or multiples of the first period.
         max_step: the longest step, as a fraction of the diagram's size. It is only needed for denser output.
+        max_seconds: stop after about this long, and return an incomplete diagram.
+        path: an HDF5 file to write. Each finished branch is kept on disk meanwhile, and Ctrl-C writes what there is.
+        resume: go on from what an earlier run, with the same arguments, left at `path`.
         progress: whether to show progress; by default, only on a terminal or in a notebook.
     """
     model = _with_range(as_model(model, parameters, vary=vary, max_order=max_order))
-    moved = {
-        name: sum(span) / 2
-        for name, span in list(model.vary.items())[1:]
-        if not span[0] <= model.parameters[name] <= span[1]
-    }
+    began, settings = time.monotonic(), {"cycles": bool(cycles), "max_step": _step(max_step)}
+    if resume and path is None:
+        raise InputError("resume: give the path of the earlier run too")
+    if max_seconds is not None and not entries.number(max_seconds, "max_seconds") > 0:
+        raise InputError(f"max_seconds: expected a positive number, not {max_seconds}")
+    interrupt = None
     with model._guarded(), Progress(progress) as report:
-        explorer = Explorer(model.replace(parameters=moved) if moved else model, report)
-        for name, value in moved.items():
-            explorer.note(f"the model's value of {name} is outside its range, so the slice is taken at {value:g}")
-        explorer.max_step = _step(max_step)
-        explore_model(explorer, cycles=cycles)
-    if not explorer.branches:
-        explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
-    return dataclasses.replace(explorer.diagram(), settings={"cycles": bool(cycles), "max_step": explorer.max_step})
+        explorer = _explorer(model, report)
+        explorer.max_step, explorer.deadline = _step(max_step), began + float(max_seconds or "inf")
+        explorer.notes += model.notes
+        checkpoint = None
+        if path is not None:
+            from foldline._checkpoint import Checkpoint
+
+            checkpoint = Checkpoint(path, explorer, settings, resume=resume)
+            explorer.on_branch = checkpoint.keep
+        try:
+            explore_model(explorer, cycles=cycles)
+            if not explorer.branches:
+                explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
+        except OutOfTimeError:
+            explorer.warn(f"stopped at the time limit of {max_seconds} s; resume the run to go on")
+        except (KeyboardInterrupt, SystemError) as error:
+            # Numba wraps an interrupt that arrives while a kernel is returning.
+            if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
+                raise
+            explorer.warn("interrupted; resume the run to go on")
+    diagram = dataclasses.replace(explorer.diagram(), settings=settings)
+    if checkpoint is not None:
+        checkpoint.finish(diagram)
+    if interrupt is not None:
+        raise interrupt
+    return diagram
+
+
+def _explorer(model: Model, report: Progress) -> Explorer:
+    for name, (low, high) in list(model.vary.items())[1:]:
+        if not low <= model.parameters[name] <= high:
+            explorer = Explorer(model.replace(parameters={name: (low + high) / 2}), report)
+            explorer.note(f"the model's value of {name} is outside its range, so the slice is taken at the middle")
+            return explorer
+    return Explorer(model, report)
 
 
 def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None) -> list[Solution]:
@@ -68,7 +104,7 @@ def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None)
         raise InputError("equilibria() needs a flow without impulses or forcing; explore() finds the orbits of others")
     with system.model._guarded():
         system.check_finite()
-        return census(system)
+        return sparse.census(system) if system.is_large else census(system)
 
 
 def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: float | None = None) -> Branch:

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from continuation.compiled.system import System
+from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.curves.exploration import Plane
 from continuation.cycles import starts as cycle_starts
 from continuation.diagram.kinds import BRANCHING, Kind
-from continuation.equilibria import search
+from continuation.equilibria import search, sparse
 from continuation.equilibria.problem import DenseEquilibria
 from continuation.errors import InputError
 from continuation.explore.explorer import Explorer
@@ -46,6 +46,10 @@ def dynamics_of(system: System) -> Dynamics:
 def explore_model(explorer: Explorer, *, cycles: bool) -> None:
     """Fill an explorer with the whole diagram of its model."""
     model = explorer.model
+    if len(model.vary) == 2 and len(model.states) > LARGEST_DENSE:
+        raise InputError(
+            f"vary: two parameters can be varied for up to {LARGEST_DENSE} states; sweep the second instead"
+        )
     explore_slice(explorer, model, next(iter(model.vary)), cycles=cycles)
     if len(model.vary) == 2:
         Plane(explorer, partial(explore_slice, cycles=cycles), cycles=cycles).explore()
@@ -63,6 +67,12 @@ def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) 
         explorer.note(f"{law} is conserved, and is held at its value at the start")
     if not system.is_flow:
         return _explore_orbits(explorer, dynamics_of(system), max_order)
+    if system.is_large and system.is_autonomous:
+        explorer.note(
+            f"with more than {LARGEST_DENSE} states, equilibria are sought only from [start] and a few multiples of it, "
+            "and cycles are not followed"
+        )
+        return explorer.run(sparse.starts(system), births(max_order, cycles=False))
     if system.is_autonomous:
         seeds = search.find_seeds(system)
         explorer.run(search.starts(DenseEquilibria(system), seeds, explorer.branches), births(max_order, cycles=False))

@@ -40,6 +40,7 @@ class System:
         self.largest = self.scale.copy()
         self.inputs = np.array([*self.guess, 0.0, *model.parameters.values()])
         self.is_flow = model.kind == "ode" and not model.impulses
+        self.is_large = n > LARGEST_DENSE
         self.is_autonomous = not self.equations.uses_time and model.forcing_period is None
 
     def place(self, states: Array, free: Array | None = None, times: Array | float = 0.0) -> Array:

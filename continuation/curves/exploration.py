@@ -40,7 +40,9 @@ class Plane:
         slices = [self._slice(0, share) for share in _ALONG] + [self._slice(1, share) for share in _ACROSS]
         records = [branch._columns for each in (explorer, *slices) for branch in each.branches]
         system = calibrated(System(self.model, self.model.vary), records)
-        curves = Curves(system, [found.point for found in explorer.found], cycles=self.cycles)
+        curves = Curves(
+            system, [found.point for found in explorer.found if not found.point._family.condition], cycles=self.cycles
+        )
         explorer.run(self._starts(curves, slices), curves.births)
         tried = np.zeros((PIXELS, PIXELS), bool)
         for _ in range(_MOST_ADDED):
@@ -64,7 +66,7 @@ class Plane:
         name, other = self.names[axis], self.names[1 - axis]
         value = float(np.dot(self.model.vary[other], [1 - share, share]))
         model = self.model.replace(parameters={other: value})
-        scratch = Explorer(model, self.explorer.report and (lambda *_: self.explorer.tick()))
+        scratch = Explorer(model, lambda *_: self.explorer.tick())
         try:
             self.explore_slice(scratch, model, name)
             warnings = scratch.diagram().warnings

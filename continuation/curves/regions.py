@@ -19,7 +19,7 @@ def survey_slice(branches: Sequence[Branch], vary: Mapping[str, Interval], name:
     low, high = vary[name]
     values = low + (high - low) * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     present: list[Counter[str]] = [Counter() for _ in values]
-    for branch in branches:
+    for branch in (branch for branch in branches if not branch.condition):
         for segment in branch.segments:
             span = branch.parameters[name][segment.first : segment.last + 1]
             if segment.stability == Stability.STABLE:

@@ -111,8 +111,12 @@ class Solution:
 
     @property
     def eigenvalues(self) -> Array | None:
-        """An equilibrium's eigenvalues, by falling real part, without the zeros of conserved totals."""
-        return self._record["spectrum"] if self.on == On.EQUILIBRIUM else None
+        """An equilibrium's eigenvalues, by falling real part, without the zeros of conserved totals.
+
+        For a large system these are the few that decide stability.
+        """
+        spectrum = self._record["spectrum"]
+        return spectrum[np.isfinite(spectrum)] if self.on == On.EQUILIBRIUM else None
 
     @property
     def multipliers(self) -> Array | None:

@@ -112,6 +112,21 @@ class Equilibria(Problem):
         kind, details = classify(event, critical, flow=True)
         return self.point(event.sample, kind, event.error, **details)
 
+    def review(self, samples: Sequence[Sample]) -> Sample | Ending:
+        """End a branch that nears the end of the range without ever reaching it."""
+        last = samples[-1]
+        if len(samples) % 16 == 0 and (gap := last.walls[-2:].min()) < 1e-7:
+            earlier, grown = samples[-16], np.abs(last.u[:-1]) - np.abs(samples[-16].u[:-1])
+            if (
+                gap < earlier.walls[-2:].min() < 1e-4
+                and (grown > 0.2 * np.abs(earlier.u[:-1]) + 0.1 * self.system.scale).any()
+            ):
+                name, bound = self.box.names[-1], self.box.bound(self.box.count - 2 + int(np.argmin(last.walls[-2:])))
+                return Ending(
+                    f"{self.box.names[int(np.argmax(grown * last.weights[:-1]))]} grows without bound as {name} nears {bound:g}"
+                )
+        return last
+
     def is_singular(self, sample: Sample, indices: tuple[int, ...]) -> bool:
         values = sample.spectrum[list(indices)]
         return len(values) > 1 and not any(is_turning(value, sample.noise, flow=True) for value in values)

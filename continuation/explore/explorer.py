@@ -1,6 +1,8 @@
 """The explorer: follows starts, keeps each branch and point once, and lets special points give birth to new starts."""
 
 import dataclasses
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -22,6 +24,12 @@ from continuation.models.model import Model
 MAX_BRANCHES = 400
 # A track is compared with the known branches this often, in case it has slid onto one.
 _RECOGNISE_EVERY = 64
+# The reason at the end of a branch that the time limit cut short.
+UNFINISHED = "not finished when the time limit was reached"
+
+
+class OutOfTimeError(Exception):
+    """The explorer's deadline has passed. What it holds is consistent."""
 
 
 class Explorer:
@@ -35,6 +43,8 @@ class Explorer:
         self.orbit_diagram: OrbitDiagram | None = None
         self.survey: Survey | None = None
         self.max_step: float | None = None
+        self.deadline = math.inf
+        self.on_branch: Callable[[Branch], None] | None = None
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
 
     def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth], *, again: bool = True) -> None:
@@ -55,6 +65,7 @@ class Explorer:
             else:
                 return None
             for start in starts:
+                self.tick()
                 if isinstance(start, Doubt):
                     self.warn(start.what, parent and parent.point)
                 elif len(self.branches) >= MAX_BRANCHES:
@@ -70,7 +81,9 @@ class Explorer:
             yield from births[parent.point.kind](parent)
 
     def tick(self) -> None:
-        """Report progress during a search."""
+        """Report progress during a search, and raise `OutOfTimeError` past the deadline."""
+        if time.monotonic() > self.deadline:
+            raise OutOfTimeError
         if self.report is not None:
             self.report(self, lambda: "searching")
 
@@ -83,6 +96,10 @@ class Explorer:
         """Record that the diagram is incomplete, and where."""
         if (about, what) not in self._warnings:
             self._warnings.append((about, what))
+
+    def warnings_about(self, branch: Branch) -> list[str]:
+        """Return the warnings about one branch."""
+        return [what for about, what in self._warnings if about is branch]
 
     def is_new(self, start: Start) -> bool:
         """Tell whether a start lies within its walls and off every known branch."""
@@ -104,6 +121,10 @@ class Explorer:
         self.branches.append(branch)
         for doubt in doubts:
             self.warn(doubt, branch)
+        if any(end.reason == UNFINISHED for end in branch.ends):
+            raise OutOfTimeError
+        if self.on_branch is not None:
+            self.on_branch(branch)
         return self.found[known:]
 
     def _is_doubled(self, branch: Branch, marks: Mapping[int, Found]) -> bool:
@@ -144,6 +165,8 @@ class Explorer:
         return same[0] if same else found
 
     def _watch(self, problem: Problem, track: Track) -> None:
+        if time.monotonic() > self.deadline:
+            return track.end(Ending(UNFINISHED))
         count = len(track.samples)
         if count % _RECOGNISE_EVERY == 0:
             for branch in self.branches:

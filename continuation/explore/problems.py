@@ -9,13 +9,14 @@ from continuation.cycles.problem import Cycles
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Record, Solution
 from continuation.equilibria.problem import DenseEquilibria
+from continuation.equilibria.sparse import SparseEquilibria
 from continuation.errors import InputError
 from continuation.follow.problem import Problem
 from continuation.orbits.maps import MapOrbits
 
 # For each sort of solution, the problem that continues it. The front door adds the entry for impulsive models.
 PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
-    On.EQUILIBRIUM: lambda system, _: DenseEquilibria(system),
+    On.EQUILIBRIUM: lambda system, _: (SparseEquilibria if system.is_large else DenseEquilibria)(system),
     On.CYCLE: lambda system, solution: Cycles(system, solution.order or 1),
     On.ORBIT: lambda system, solution: MapOrbits(system, solution.order or 1),
 }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -208,7 +208,8 @@ def nearest_point(problem: Problem, start: Sample, wanted: Callable[[Found], boo
     """Walk both ways from `start`, by turns, and return the first special point that is `wanted`."""
     if not (np.abs(start.margins) > 10 * start.noise).all():
         start = problem.advance(start, 5 * problem.resolution) or start
-    walks = [iter(Follower(problem, sample, 10 * problem.resolution)) for sample in (start, start.reversed())]
+    start = replace(start, limit=math.inf) if start.limit < problem.first_step else start
+    walks = [iter(Follower(problem, sample, 7.3 * problem.resolution)) for sample in (start, start.reversed())]
     for _ in range(steps):
         for walk in walks:
             track = next(walk, None)

@@ -307,7 +307,11 @@ def _least(margins: Array) -> float:
 
 def _complete(sample: Sample, origin: Sample, step: float, linear: Linear, size: float, drift: float) -> Sample:
     null = linear.nulls[0]
-    sample.tangent, sample.orientation, sample.residual = null / sample.length(null), linear.orientation, size
+    sample.tangent, sample.orientation, sample.residual = (
+        null / sample.length(null),
+        sample.orientation * linear.orientation,
+        size,
+    )
     if step:
         stretch = origin.length(null)
         sample.turn = max(sample.turn, math.acos(min(1.0, 1 / stretch)), math.atan(2 * drift / abs(step)))

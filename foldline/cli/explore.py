@@ -15,12 +15,18 @@ def register(commands: Any) -> None:
     """Add the commands."""
     parser = command(commands, "explore", _explore, "find every branch and special point as a parameter varies")
     add_model(parser)
-    parser.add_argument("--vary", action="append", default=[], metavar="NAME=LO:HI", help="the parameter and its range")
+    parser.add_argument(
+        "--vary", action="append", default=[], metavar="NAME=LO:HI", help="the parameter and its range; twice for two"
+    )
     parser.add_argument("--no-cycles", dest="cycles", action="store_false", help="follow equilibria only")
-    parser.add_argument("--max-order", type=int, metavar="K", help="the longest orbit to follow (default 16)")
+    parser.add_argument(
+        "--max-order", type=int, metavar="K", help="the longest orbit to follow (default 16; 4 in two parameters)"
+    )
     parser.add_argument(
         "--max-step", type=float, metavar="S", help="the longest step, for denser output (default 0.03)"
     )
+    parser.add_argument("--max-seconds", type=float, metavar="S", help="stop after this long, and write what there is")
+    parser.add_argument("--resume", action="store_true", help="go on from what an earlier run left in DIR")
     parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
     parser = command(commands, "show", _show, "print the table of a stored diagram")
@@ -32,13 +38,15 @@ def _explore(options: argparse.Namespace) -> int:
     model = chosen_model(options)
     vary = ranges(options.vary, "--vary", model.parameters, "parameter") or None
     folder = output_folder(options.out)
-    diagram = fl.explore(model, vary, cycles=options.cycles, max_order=options.max_order, max_step=options.max_step)
+    settings = {name: getattr(options, name) for name in ("cycles", "max_order", "max_step", "max_seconds", "resume")}
     try:
-        fl.save(diagram, folder / "diagram.h5")
-        write_atomically(folder / "points.csv", points_csv(diagram).encode())
-        fl.plot(diagram, folder / "diagram.png")
-    finally:
-        _print(diagram, options)
+        diagram = fl.explore(model, vary, path=folder / "diagram.h5", **settings)
+    except KeyboardInterrupt:
+        print(f"foldline: finished branches are kept in {folder}; add --resume to go on", file=sys.stderr)
+        raise
+    _print(diagram, options)
+    write_atomically(folder / "points.csv", points_csv(diagram).encode())
+    fl.plot(diagram, folder / "diagram.png")
     print(f"Wrote diagram.h5, diagram.png and points.csv in {folder}", file=sys.stderr)
     return COMPLETE if diagram.complete else INCOMPLETE
 

@@ -1,0 +1,61 @@
+"""The eigenvalues of a large sparse Jacobian that decide its stability.
+
+By Bendixson's theorem every eigenvalue has a real part below the largest eigenvalue of the symmetric part, and an
+imaginary part within the norm of the skew part. For reaction and diffusion both bounds are small, however fine the
+grid. Shift and invert finds all eigenvalues within a disc; once that disc covers the bounded part of the right half
+plane, none that is unstable can have been missed.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from continuation.arrays import EPS, Array
+
+FEWEST, MOST = 6, 48
+
+
+class Rightmost:
+    """Computes spectra along a branch. `certain` stays true while every disc has covered the unstable region."""
+
+    def __init__(self, n: int) -> None:
+        self.count, self.certain = FEWEST, True
+        self._start = np.random.default_rng(0).standard_normal(n)
+
+    def __call__(self, jacobian: scipy.sparse.csc_array) -> tuple[Array, float]:
+        """Return eigenvalues by falling real part, and their rounding error."""
+        diagonal, n = jacobian.diagonal(), jacobian.shape[0]
+        discs = [
+            abs(part).sum(axis=1) - np.abs(diagonal) + diagonal for part in ((jacobian + jacobian.T) / 2, jacobian)
+        ]
+        size = float(abs(jacobian).sum(axis=1).max())
+        right, height = (
+            max(0.0, min(disc.max() for disc in discs)),
+            float(abs(jacobian - jacobian.T).sum(axis=1).max()) / 2,
+        )
+        # The shift is kept off zero, where the matrix is singular at every fold.
+        shift = (right / 2 if self.certain else 0.0) + 1e-11 * size
+        factors = scipy.sparse.linalg.splu((jacobian - shift * scipy.sparse.eye_array(n)).tocsc())
+        inverse = scipy.sparse.linalg.LinearOperator((n, n), factors.solve, dtype=float)
+        while True:
+            found = scipy.sparse.linalg.eigs(
+                inverse, self.count, v0=self._start, tol=1e-12, maxiter=300, return_eigenvectors=False
+            )
+            values = shift + 1 / found
+            distances = np.abs(values - shift)
+            enough = (
+                distances.max() > 1.1 * math.hypot(right / 2, height)
+                if self.certain
+                else (values.real < 0).sum() >= MOST // 3
+            )
+            if enough or (self.count >= MOST and not self.certain):
+                break
+            if self.count >= MOST:
+                self.certain, self.count = False, MOST // 2
+                return self(jacobian)
+            self.count *= 2
+        # The outermost eigenvalue may have lost its conjugate.
+        paired = np.array([value.imag == 0 or (values == value.conjugate()).any() for value in values])
+        return -np.sort_complex(-values[paired]), 4 * EPS * size + 1e-11 * float(distances.min())
