@@ -24,15 +24,23 @@ from continuation.models.toml_file import from_toml, to_toml
 from continuation.storage.atomic import write_atomically
 
 FORMAT = "foldline-diagram"
+SWEEP_FORMAT = "foldline-sweep"
 FORMAT_VERSION = 1
 
-_WORDS: dict[str, str] = {str(word): word for word in (*Kind, *On, *Criticality)}
+# HDF5 1.10's layout has checksums on its own structure, and stores a one-chunk array without an index.
+LAYOUT = ("v110", "v110")
+
+_MISTAKEN = {
+    FORMAT: "it holds one diagram, not a sweep",
+    SWEEP_FORMAT: "it holds a sweep, not one diagram; open it with foldline.Sweep(path), or with `foldline export`",
+}
+_WORDS: dict[str, Any] = {str(word): word for word in (*Kind, *On, *Criticality)}
 
 
 def save(diagram: Diagram, path: str | os.PathLike[str]) -> Path:
     """Write a diagram. The file is built in memory and put in place in one step."""
     image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True) as file:
+    with h5py.File(image, "w", libver=LAYOUT, track_order=True) as file:
         write_diagram(file, diagram)
     return write_atomically(path, image.getbuffer())
 
@@ -50,7 +58,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
         raise InputError(f"{path}: no such file")
     try:
         if not h5py.is_hdf5(path):
-            raise InputError("not a Foldline diagram: it is not an HDF5 file")
+            raise InputError("not a Foldline file: it is not an HDF5 file")
         with h5py.File(path, "r") as file:
             yield file
     except InputError as error:
@@ -63,8 +71,8 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
     """Write a diagram into an empty group."""
     root.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, foldline_version=diagram.version)
     root["model"], root["settings"] = to_toml(diagram.model), json.dumps(diagram.settings)
-    for name, texts in (("states", diagram.model.states), ("warnings", diagram.warnings), ("notes", diagram.notes)):
-        root[name] = _texts(texts)
+    for name, lines in (("states", diagram.model.states), ("warnings", diagram.warnings), ("notes", diagram.notes)):
+        root[name] = texts(lines)
     points = root.create_group("points", track_order=True)
     for point in diagram.points():
         group = _write_entries(points, point.label, point._family, point._record)
@@ -72,15 +80,15 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
             kind=str(point.kind), error=point.error, criticality=str(point.criticality or ""), note=point.note
         )
         group.attrs.update(
-            coefficient_names=_texts(point.coefficients),
+            coefficient_names=texts(point.coefficients),
             coefficients=np.array(list(point.coefficients.values()), float),
         )
     branches, edges = root.create_group("branches", track_order=True), []
     for branch in diagram.branches:
         group = _write_entries(branches, branch.label, branch._family, branch._columns)
         group.attrs.update(
-            end_reasons=_texts(end.reason for end in branch.ends),
-            point_labels=_texts(point.label for point in branch.points.values()),
+            end_reasons=texts(end.reason for end in branch.ends),
+            point_labels=texts(point.label for point in branch.points.values()),
             point_indices=np.array(list(branch.points), np.int64),
         )
         edges += [
@@ -98,7 +106,7 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
     ]
     root["edges"] = np.array(edges, dtype=columns)
     if diagram.survey is not None:
-        root["survey/places"], root["survey/stable"] = diagram.survey.places, _texts(diagram.survey.stable)
+        root["survey/places"], root["survey/stable"] = diagram.survey.places, texts(diagram.survey.stable)
     if (scan := diagram.orbit_diagram) is not None:
         group = root.create_group("orbit_diagram")
         group["values"], group["lyapunov"] = scan.values, scan.lyapunov
@@ -107,13 +115,7 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
 
 def read_diagram(root: h5py.Group) -> Diagram:
     """Read the diagram in a group."""
-    if root.attrs.get("format") != FORMAT:
-        raise InputError("not a Foldline diagram: it is an HDF5 file with other contents")
-    if (version := int(root.attrs["format_version"])) > FORMAT_VERSION:
-        raise InputError(
-            f"written in format version {version}, but this Foldline reads only up to version {FORMAT_VERSION}; "
-            "upgrade Foldline"
-        )
+    check_format(root, FORMAT)
     model = from_toml(root["model"].asstr()[()])
     points = {label: _read_point(group, label, model) for label, group in root["points"].items()}
     branches = tuple(_read_branch(group, label, model, points) for label, group in root["branches"].items())
@@ -128,8 +130,28 @@ def read_diagram(root: h5py.Group) -> Diagram:
     return Diagram(model, branches, tuple(points.values()), warnings, notes, settings, version, scan, survey)
 
 
-def _texts(texts: Iterable[str]) -> Any:
-    return np.array([str(text) for text in texts], dtype=h5py.string_dtype())
+def check_format(root: h5py.Group, wanted: str) -> None:
+    """Refuse a group that holds something else, or that a later Foldline wrote in a format of its own."""
+    found = str(root.attrs.get("format"))
+    if found != wanted:
+        raise InputError(_MISTAKEN.get(found, "not a Foldline file: it is an HDF5 file with other contents"))
+    if (version := int(root.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"written in format version {version}, but this Foldline reads only up to version {FORMAT_VERSION}; "
+            "upgrade Foldline"
+        )
+
+
+def holds_sweep(path: str | os.PathLike[str]) -> bool:
+    """Tell a sweep's file from a diagram's."""
+    with opened(path) as file:
+        return str(file.attrs.get("format")) == SWEEP_FORMAT
+
+
+def texts(lines: Iterable[str]) -> Any:
+    """Return an array of strings. HDF5 can hold neither a zero byte nor half of a surrogate pair."""
+    clean = [str(line).replace("\0", " ").encode(errors="replace").decode() for line in lines]
+    return np.array(clean, dtype=h5py.string_dtype())
 
 
 def _write_entries(parent: h5py.Group, label: str, family: Family, entries: Mapping[str, Any]) -> h5py.Group:
@@ -138,17 +160,26 @@ def _write_entries(parent: h5py.Group, label: str, family: Family, entries: Mapp
         on=str(family.on),
         order=family.order or 0,
         condition=str(family.condition or ""),
-        parameter_names=_texts(family.free),
-        fixed_names=_texts(family.fixed),
+        parameter_names=texts(family.free),
+        fixed_names=texts(family.fixed),
         fixed_values=np.array(list(family.fixed.values()), float),
     )
     for name, entry in entries.items():
         if isinstance(entry, list):
             ragged = group.create_group(name)
-            ragged["values"], ragged["offsets"] = np.concatenate(entry), np.cumsum([0, *map(len, entry)])
+            _write_array(ragged, "values", np.concatenate(entry))
+            _write_array(ragged, "offsets", np.cumsum([0, *map(len, entry)]))
         else:
-            group[name] = entry
+            _write_array(group, name, entry)
     return group
+
+
+def _write_array(group: h5py.Group, name: str, data: Any) -> None:
+    """Write numbers with a checksum, so that damage is noticed and not read as a result. A scalar cannot have one."""
+    if np.ndim(data) and np.size(data) and np.asarray(data).dtype.kind in "biufc":
+        group.create_dataset(name, data=data, chunks=np.shape(data) if np.size(data) < 2**20 else True, fletcher32=True)
+    else:
+        group[name] = data
 
 
 def _read_entries(group: h5py.Group, model: Model) -> tuple[Family, dict[str, Any]]:
@@ -166,6 +197,9 @@ def _read_entries(group: h5py.Group, model: Model) -> tuple[Family, dict[str, An
     }
     if missing := {"parameters", "state", "spectrum", "unstable", "critical", "accuracy"} - entries.keys():
         raise KeyError(f"{group.name} lacks {', '.join(sorted(missing))}")
+    for name, width in (("state", len(model.states)), ("parameters", len(family.free))):
+        if np.shape(entries[name])[-1:] != (width,):
+            raise ValueError(f"{group.name}/{name} does not have {width} columns")
     return family, entries
 
 
@@ -173,8 +207,9 @@ def _read_point(group: h5py.Group, label: str, model: Model) -> SpecialPoint:
     attrs = group.attrs
     coefficients = dict(zip(attrs["coefficient_names"], attrs["coefficients"].tolist()))
     kind, criticality = (_WORDS.get(attrs[key], attrs[key]) for key in ("kind", "criticality"))
-    details = (kind, float(attrs["error"]), coefficients, criticality or None, attrs["note"], label)
-    return SpecialPoint(*_read_entries(group, model), *details)
+    family, record = _read_entries(group, model)
+    error = float(attrs["error"])
+    return SpecialPoint(family, record, kind, error, coefficients, criticality or None, attrs["note"], label)
 
 
 def _read_branch(group: h5py.Group, label: str, model: Model, points: Mapping[str, SpecialPoint]) -> Branch:
@@ -182,6 +217,8 @@ def _read_branch(group: h5py.Group, label: str, model: Model, points: Mapping[st
     if len({len(column) for column in columns.values()}) != 1:
         raise ValueError(f"the arrays of {group.name} differ in length")
     on_it = {int(i): points[name] for i, name in zip(group.attrs["point_indices"], group.attrs["point_labels"])}
+    if not all(0 <= i < len(columns["state"]) for i in on_it):
+        raise ValueError(f"a special point of {group.name} lies beyond its ends")
     first, last = (
         End(reason, on_it[i].label if i in on_it else None)
         for reason, i in zip(group.attrs["end_reasons"], (0, len(columns["state"]) - 1))
