@@ -15,6 +15,7 @@ from continuation.observables.location import Observation
 from continuation.sensitivity.result import Sensitivities
 from foldline._analysis import equilibria, explore, follow
 from foldline._behaviour import plot_phase
+from foldline._export import export, to_frame
 from foldline._files import load, read_model, save
 from foldline._observables import extrema, observe, optimum, sensitivities, zeros
 from foldline._plots import plot, plot_map, plot_spectrum
@@ -36,6 +37,7 @@ __all__ = [
     "Trajectory",
     "equilibria",
     "explore",
+    "export",
     "extrema",
     "follow",
     "load",
@@ -50,5 +52,6 @@ __all__ = [
     "save",
     "sensitivities",
     "simulate",
+    "to_frame",
     "zeros",
 ]

@@ -7,8 +7,10 @@ from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import On
-from continuation.diagram.solution import Solution, format_values
+from continuation.diagram.solution import Solution, SpecialPoint, format_values
 from continuation.errors import InputError, shorten
+from continuation.export.quantities import listed
+from continuation.export.text import words
 from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
 from continuation.orbits.attractors import calibrate
@@ -27,8 +29,11 @@ def plot(
     *,
     x: str | None = None,
     y: str | Sequence[str] | None = None,
+    z: str | None = None,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
+    zlim: tuple[float, float] | None = None,
+    log: str | None = None,
     shade: bool = True,
     ax: "Axes | None" = None,
 ) -> "Figure":
@@ -37,30 +42,54 @@ def plot(
     Args:
         subject: what to draw.
         path: a PNG, SVG or PDF file to write.
-        x, y: what to put on the axes: states, varied parameters, `period` or `lyapunov`. Several names for `y` give
-            one panel each. A state for `x` gives a view of phase space.
-        xlim, ylim: the limits of the axes.
+        x, y: what to put on the axes: states, varied parameters, `period`, `lyapunov` or observables, such as
+            `mean(x)` or `total = x + y`. Several for `y` give one panel each. A state for `x` shows phase space.
+        z: a third axis, for a view in three dimensions.
+        xlim, ylim, zlim: the limits of the axes.
+        log: the logarithmic axes of a flat diagram: `x`, `y`, `xy` or `none`; by default, those that span decades.
         shade: in the plane of two parameters, whether to colour each region by what is stable there.
         ax: draw on this Matplotlib Axes instead of a new figure.
     """
-    from continuation.plots.diagram import plot_diagram
-    from continuation.plots.solutions import plot_trajectory
+    from continuation.plots import choice, solutions, space
 
-    view: dict[str, Any] = {"x": x, "y": y, "xlim": _limits(xlim, "xlim"), "ylim": _limits(ylim, "ylim"), "ax": ax}
-    if isinstance(subject, Branch):
-        subject = Diagram(subject._family.model, (subject,), tuple(dict.fromkeys(subject.points.values())))
-    if isinstance(subject, Diagram) and len(subject.vary) == 2 and {x, str(y) if y else None} <= {None, *subject.vary}:
-        from continuation.plots.plane import plot_plane
-
-        across = x or next(name for name in subject.vary if name != y)
-        return plot_plane(subject, path, x=across, xlim=view["xlim"], ylim=view["ylim"], shade=shade, ax=ax)
+    limits = (_limits(xlim, "xlim"), _limits(ylim, "ylim"), _limits(zlim, "zlim"))
+    subject, heading = _drawable(subject)
+    if log is not None:
+        log = entries.option(log, "log", ("x", "y", "xy", "none"))
+        if z is not None or not isinstance(subject, Diagram):
+            raise InputError("log: only a diagram or a branch in two dimensions has logarithmic axes")
+    if z is not None:
+        if len(heights := [] if y is None else listed(y)) > 1:
+            raise InputError("y: with z, choose one quantity")
+        names = (x, heights[0] if heights else None, z)
+        if isinstance(subject, Diagram):
+            return space.plot_diagram(subject, path, names, limits, ax)
+        return space.plot_trajectory(subject, path, names, limits, ax, heading)
+    if zlim is not None:
+        raise InputError("zlim: there is no z axis; choose a quantity for z")
+    view: dict[str, Any] = {"x": x, "y": y, "xlim": limits[0], "ylim": limits[1], "ax": ax}
     if isinstance(subject, Diagram):
-        return plot_diagram(subject, path, **view)
-    if isinstance(subject, Trajectory):
-        return plot_trajectory(subject, path, **view)
+        return choice.plot_flat(subject, path, log=log, shade=shade, **view)
+    return solutions.plot_trajectory(subject, path, heading=heading, **view)
+
+
+def as_diagram(branch: Branch) -> Diagram:
+    """Wrap one branch as a diagram."""
+    return Diagram(branch._family.model, (branch,), tuple(dict.fromkeys(branch.points.values())))
+
+
+def _drawable(subject: object) -> tuple[Diagram | Trajectory, str | None]:
+    if isinstance(subject, Branch):
+        return as_diagram(subject), None
+    if isinstance(subject, Diagram | Trajectory):
+        return subject, None
     if isinstance(subject, Solution) and subject.on != On.EQUILIBRIUM:
-        heading = f"{subject.type.capitalize()} at {format_values(subject.parameters)}"
-        return plot_trajectory(one_period(subject), path, heading=heading, **view)
+        what = (
+            f"{subject.label}: {words(subject.kind)}"
+            if isinstance(subject, SpecialPoint)
+            else subject.type.capitalize()
+        )
+        return one_period(subject), f"{what} at {format_values(subject.parameters)}"
     raise InputError(f"plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, not {shorten(subject)}")
 
 

@@ -95,6 +95,11 @@ class Diagram:
         state = "" if self.complete else "; incomplete"
         return f"<Diagram {self.model.name!r}, {ranges}: {len(self.branches)} branches, {len(self._points)} special points{state}>"
 
+    def _repr_html_(self) -> str:
+        from continuation.export.markup import diagram_html
+
+        return diagram_html(self)
+
     def __str__(self) -> str:
         from continuation.export.text import describe
 

@@ -1,14 +1,19 @@
-"""A diagram as plain data: JSON, and CSV of its special points."""
+"""A diagram as plain data, for JSON and CSV."""
 
 import csv
 import io
+import json
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.solution import SpecialPoint
+from continuation.export.quantities import Observed, along, at_points
+from continuation.models.toml_file import to_toml
 
 
 def summary(diagram: Diagram) -> dict[str, Any]:
@@ -63,32 +68,54 @@ def point_record(point: SpecialPoint) -> dict[str, Any]:
     }
 
 
+def to_json(diagram: Diagram, observed: Observed) -> str:
+    """Return the summary, with the model, the arrays of each branch and the orbit diagram."""
+    data, there = summary(diagram), at_points(diagram, observed)
+    for record, point in zip(data["points"], diagram.points()):
+        record |= {"observables": there[point.label], "spectrum": point._record["spectrum"] + 0j}
+    for record, branch in zip(data["branches"], diagram.branches):
+        arrays = ("parameters", "state", "period", "stability", *["minimum", "maximum"] * (branch.on != On.EQUILIBRIUM))
+        record |= {name: getattr(branch, name) for name in arrays}
+        record["point_indices"], record["spectrum"] = list(branch.points), branch._columns["spectrum"] + 0j
+        record["observables"] = {name: along(branch, text) for name, text in observed.items()}
+        if branch.on == On.ORBIT:
+            record["profile"] = [solution.profile for solution in branch]
+    data |= {"model_file": to_toml(diagram.model), "version": diagram.version}
+    data["orbit_diagram"] = diagram.orbit_diagram and vars(diagram.orbit_diagram)
+    data["survey"] = diagram.survey and vars(diagram.survey)
+    return json.dumps(plain(data), allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """Turn arrays into lists, complex numbers into pairs, and numbers that are not finite into None."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.iscomplexobj(value):
+            value = np.stack([value.real, value.imag], axis=-1)
+        return value.tolist() if value.dtype.kind != "f" or np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def points_csv(diagram: Diagram) -> str:
-    """Return one row for each special point. A column that would share a name with another gets its group's too."""
-    records = [point_record(point) for point in diagram.points()]
-    plain = ["label", "kind", "on", "order", "period", "criticality", "error", "note"]
-    groups = {
-        "parameters": list(diagram.vary),
-        "state": list(diagram.model.states),
-        "coefficients": list(dict.fromkeys(name for record in records for name in record["coefficients"])),
-    }
-    columns: dict[str, tuple[str, str]] = {}
-    for group, names in groups.items():
-        columns |= {f"{group}.{name}" if name in plain or name in columns else name: (group, name) for name in names}
-    rows = [
-        {**record, **{title: record[group].get(name) for title, (group, name) in columns.items()}} for record in records
-    ]
-    return to_csv([*plain[:3], *columns, *plain[3:]], rows)
+    """Return one row for each special point."""
+    from continuation.export import tables
+
+    return tables.table_csv(tables.points(diagram, {}))
 
 
 def to_csv(header: list[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    """Write CSV in which text that a spreadsheet would run as a formula is kept as text."""
+    """Write CSV in which text that a spreadsheet would run as a formula is kept as text, and NaN is an empty cell."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_inert, header))
-    writer.writerows([_inert(row[name]) for name in header] for row in rows)
+    writer.writerow(map(_cell, header))
+    writer.writerows([_cell(row[name]) for name in header] for row in rows)
     return buffer.getvalue()
 
 
-def _inert(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else value
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else value
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -20,6 +20,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def words(name: str) -> str:
+    """Write one of Foldline's own terms, such as `generalized_hopf`, as a reader expects it."""
+    for word in ("Hopf", "Bogdanov-Takens", "Neimark-Sacker", "SNIC"):
+        name = name.replace(word.lower().replace("-", "_"), word)
+    return name.replace("_", " ")
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     """Align rows under a header, leaving out the columns that are empty."""
     used = [j for j in range(len(header)) if any(row[j] for row in rows)]
@@ -29,19 +36,37 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
 
 def describe(diagram: "Diagram") -> str:
     """Return the special points, the branches, the notes and the warnings."""
-    ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.vary.items())
-    lines = [f"{printable(diagram.model.name)}: {ranges}", ""]
-    points, states = diagram.points(), diagram.model.states[:_MOST_STATES]
-    header = ["Point", "Kind", "On", "Order", *diagram.vary, "Error", *states, "Period", "Criticality", "Coefficients"]
-    lines += table(header, [_point_row(point, states) for point in points]) if points else ["No special points."]
+    lines = [f"{printable(diagram.model.name)}: {ranges(diagram)}", ""]
+    lines += table(*point_rows(diagram)) if diagram.points() else ["No special points."]
     if diagram.branches:
-        lines += ["", *table(["Branch", "Of", "Stability", "From", "To"], list(map(_branch_row, diagram.branches)))]
-    remarks = [f"{point.label}: {point.note}" for point in points if point.note]
-    remarks += [f"Cascade: {cascade}" for cascade in diagram.cascades()]
-    remarks += [f"Note: {note}" for note in diagram.notes] + [f"Incomplete: {warning}" for warning in diagram.warnings]
-    if remarks:
-        lines += ["", *(textwrap.fill(printable(remark), _WIDTH, subsequent_indent="    ") for remark in remarks)]
+        lines += ["", *table(*branch_rows(diagram))]
+    if said := remarks(diagram):
+        lines += ["", *(textwrap.fill(printable(remark), _WIDTH, subsequent_indent="    ") for remark in said)]
     return "\n".join(lines)
+
+
+def ranges(diagram: "Diagram") -> str:
+    """Say what was varied."""
+    return " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.vary.items())
+
+
+def point_rows(diagram: "Diagram") -> tuple[list[str], list[list[str]]]:
+    """Return the header and the rows of the table of special points."""
+    states = diagram.model.states[:_MOST_STATES]
+    header = ["Point", "Kind", "On", "Order", *diagram.vary, "Error", *states, "Period", "Criticality", "Coefficients"]
+    return header, [_point_row(point, states) for point in diagram.points()]
+
+
+def branch_rows(diagram: "Diagram") -> tuple[list[str], list[list[str]]]:
+    """Return the header and the rows of the table of branches."""
+    return ["Branch", "Of", "Stability", "From", "To"], list(map(_branch_row, diagram.branches))
+
+
+def remarks(diagram: "Diagram") -> list[str]:
+    """Return the notes on points, the cascades, the notes and the warnings."""
+    said = [f"{point.label}: {point.note}" for point in diagram.points() if point.note]
+    said += [f"Cascade: {cascade}" for cascade in diagram.cascades()]
+    return said + [f"Note: {note}" for note in diagram.notes] + [f"Incomplete: {text}" for text in diagram.warnings]
 
 
 def _point_row(point: SpecialPoint, states: Sequence[str]) -> list[str]:

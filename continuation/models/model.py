@@ -216,6 +216,11 @@ class Model:
         states = ", ".join(self.states) if len(self.states) <= 8 else f"{len(self.states)} states"
         return f"<Model {self.name!r}: {sort} in {states}; {len(self.parameters)} parameters>"
 
+    def _repr_html_(self) -> str:
+        from continuation.export.markup import model_html
+
+        return model_html(self)
+
     def __str__(self) -> str:
         lines = [self.name, *filter(None, (self.source, self.description))]
         for state, text in self.equations.items():

@@ -7,11 +7,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from continuation.diagram.kinds import Kind, Stability
-from continuation.errors import InputError
+from continuation.errors import InputError, shorten
 from continuation.export.text import printable
 from continuation.storage.atomic import write_atomically
 
@@ -23,6 +24,14 @@ LINES: dict[str, dict[str, Any]] = {
     Stability.STABLE: {"linestyle": "-", "linewidth": 1.8},
     Stability.UNSTABLE: {"linestyle": (0, (4, 2.2)), "linewidth": 1.1},
     Stability.UNDETERMINED: {"linestyle": (0, (1, 1.6)), "linewidth": 1.3},
+}
+DOTS: dict[str, Any] = {
+    "marker": ".",
+    "markersize": 1.2,
+    "markeredgewidth": 0,
+    "linestyle": "none",
+    "color": "0.5",
+    "zorder": 1,
 }
 _SHAPES = dict(
     zip(
@@ -68,6 +77,8 @@ def canvas(
     if path is not None:
         image_format(path)
     if ax is not None:
+        if not isinstance(ax, Axes):
+            raise InputError(f"ax: expected one Matplotlib Axes, not {shorten(ax)}")
         if rows * columns > 1:
             raise InputError("one Axes can show only one panel; choose one quantity for y")
         figure = ax.figure
@@ -84,6 +95,8 @@ def canvas(
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
+        # An offset such as "+3.569" in the corner is overlooked, and the ticks are then misread.
+        each.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-3, 5))
     return figure, axes
 
 
@@ -101,6 +114,8 @@ def finish(figure: Figure, path: PathLike | None) -> Figure:
         image = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(image, format=image_format(path), dpi=160)
+            # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+            with matplotlib.rc_context({"pdf.fonttype": 42}):
+                figure.savefig(image, format=(ending := image_format(path)), dpi=160 if ending == "png" else 400)
         write_atomically(path, image.getbuffer())
     return figure

@@ -1,0 +1,69 @@
+"""`foldline export` and `foldline plot`."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import foldline as fl
+from continuation.errors import InputError
+from continuation.export.tables import TABLES
+from continuation.extras import require
+from foldline.cli.options import COMPLETE, command, span
+
+
+def register(commands: Any) -> None:
+    """Add the commands."""
+    parser = command(commands, "export", _export, "write a stored diagram as CSV, JSON, GraphML, LaTeX and HTML")
+    parser.add_argument("file", metavar="FILE.h5")
+    parser.add_argument(
+        "--out",
+        metavar="PATH",
+        help="one .csv, .json, .graphml, .tex or .html file, or a folder for them all (default: FILE-export)",
+    )
+    parser.add_argument(
+        "--table", choices=TABLES, help="what a CSV file holds (default: as its name says, or branches)"
+    )
+    parser.add_argument(
+        "--observable", action="append", default=[], metavar="EXPR", help="a further column; may be repeated"
+    )
+    parser = command(commands, "plot", _plot, "draw a stored diagram")
+    parser.add_argument("file", metavar="FILE.h5")
+    parser.add_argument("--x", metavar="EXPR", help="a varied parameter, a state, period or an observable")
+    parser.add_argument("--y", action="append", metavar="EXPR", help="the same, or lyapunov; one panel for each")
+    parser.add_argument("--z", metavar="EXPR", help="a third axis")
+    for axis in "xyz":
+        parser.add_argument(f"--{axis}lim", metavar="LO:HI", help=f"the limits of {axis}")
+    parser.add_argument(
+        "--log", choices=("x", "y", "xy", "none"), help="the logarithmic axes (default: those that span decades)"
+    )
+    parser.add_argument("--no-shade", dest="shade", action="store_false", help="leave the regions of a plane white")
+    parser.add_argument("--label", metavar="LABEL", help="draw only this branch, or this point's cycle or orbit")
+    parser.add_argument("--out", metavar="FIGURE", help="a .png, .svg or .pdf file (default: FILE.png)")
+    # argparse would take the limits -1:2 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def _export(options: argparse.Namespace) -> int:
+    diagram, file = fl.load(options.file), Path(options.file)
+    out = options.out or f"{file.with_name(file.stem)}-export/"
+    written = fl.export(diagram, out, table=options.table, observables=options.observable)
+    print(f"Wrote {', '.join(path.name for path in written)} in {written[0].parent}", file=sys.stderr)
+    try:
+        if len(written) > 1:
+            require("plotly", "html")
+    except InputError as error:
+        print(f"No interactive page was written: {error}", file=sys.stderr)
+    return COMPLETE
+
+
+def _plot(options: argparse.Namespace) -> int:
+    limits: dict[str, Any] = {
+        name: span(text, f"--{name}") for name in ("xlim", "ylim", "zlim") if (text := getattr(options, name))
+    }
+    diagram, out = fl.load(options.file), options.out or Path(options.file).with_suffix(".png")
+    subject = diagram[options.label] if options.label else diagram
+    fl.plot(subject, out, x=options.x, y=options.y, z=options.z, log=options.log, shade=options.shade, **limits)
+    print(f"Wrote {out}", file=sys.stderr)
+    return COMPLETE
