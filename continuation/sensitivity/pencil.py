@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,8 +83,8 @@ class Pencil:
             stem += "_"
         moved = {name: f"{value!r} + {stem}*{stem}{i}" for i, (name, value) in enumerate(model.parameters.items())}
         parameters = dict.fromkeys([stem, *(f"{stem}{i}" for i in range(len(moved)))], 0.0)
-        changes = {"parameters": parameters, "definitions": {**model.definitions, **moved}}
-        return Model(**(model.to_dict() | changes | {"vary": {}, "presets": {}, "meanings": {}})), stem
+        changes: dict[str, Any] = {"parameters": parameters, "vary": {}, "presets": {}, "meanings": {}}
+        return Model(**(model.to_dict() | changes | {"definitions": {**model.definitions, **moved}})), stem
 
     def _line(self, model: Model, name: str, size: float) -> Line:
         value, record = model.parameters[name], self.solution._record

@@ -51,7 +51,8 @@ def _redefined(model: Model, given: dict[str, str]) -> Model:
     if not given:
         return model
     headings = {split_heading(heading, "[definitions]")[0]: heading for heading in model.definitions}
-    definitions = dict(model.definitions)
+    changed = model.to_dict()
+    definitions = changed["definitions"]
     for heading, text in given.items():
         name = split_heading(heading, f"--define {heading}")[0]
         if name not in headings:
@@ -59,7 +60,7 @@ def _redefined(model: Model, given: dict[str, str]) -> Model:
             raise InputError(f"--define {heading}: the model has no definition '{name}'{advice}")
         definitions.pop(headings[name], None)
         definitions[heading.strip()] = text
-    return Model(**(model.to_dict() | {"definitions": definitions}))
+    return Model(**changed)
 
 
 def pairs(items: Iterable[str], flag: str, form: str) -> dict[str, str]:
