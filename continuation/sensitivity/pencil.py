@@ -84,7 +84,8 @@ class Pencil:
         moved = {name: f"{value!r} + {stem}*{stem}{i}" for i, (name, value) in enumerate(model.parameters.items())}
         parameters = dict.fromkeys([stem, *(f"{stem}{i}" for i in range(len(moved)))], 0.0)
         changes: dict[str, Any] = {"parameters": parameters, "vary": {}, "presets": {}, "meanings": {}}
-        return Model(**(model.to_dict() | changes | {"definitions": {**model.definitions, **moved}})), stem
+        changes["definitions"] = {**model.definitions, **moved}
+        return Model(**(model.to_dict() | changes)), stem
 
     def _line(self, model: Model, name: str, size: float) -> Line:
         value, record = model.parameters[name], self.solution._record
