@@ -112,7 +112,7 @@ MODELS = {
     "switch": sbml(parameter("q", 0, False), reaction("r", "q", {}, {"A": 1}), event("time > 0.77 && B > 1", q="2")),
     "division": sbml(*growing(rate("bud", "bud"), event("bud >= 1.3", bud="bud/2"), event("B > 1", C="0.1"))),
     "at the start": sbml(event("A > 2", initially=False, B="4")),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", MODELS)
