@@ -123,7 +123,8 @@ class _Builder:
 
     def _auxiliary(self) -> dict[str, str]:
         """These names label XPPAUT's output, so they may repeat others or hold dots."""
-        definitions, taken = {}, {*self.spelling.values(), "t", "pi"}
+        definitions: dict[str, str] = {}
+        taken = {*self.spelling.values(), "t", "pi"}
         for entry in self.declared.auxiliary:
             text = self.translator.translate(entry.formula, entry.line).text
             name = re.sub(r"\W+", "_", entry.name).strip("_")

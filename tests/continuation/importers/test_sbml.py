@@ -102,9 +102,12 @@ MODELS = {
     "growth": sbml(*growing(rate("bud", "0.3*bud*C"), species("X", 2, Compartment="bud", BoundaryCondition=True))),
     "size by a rule": sbml(*growing(assign("bud", "1 + B^2"))),
     "rules": sbml(parameter("t", 1, False), parameter("u", 0, False), assign("u", "A + time"), rate("t", "u - t")),
-    "initial": sbml(parameter("q", 0), initially("q", "3*k"), initially("A", "q + B"), reaction("r", "q", {}, {"A": 1})),
+    "initial": sbml(
+        parameter("q", 0), initially("q", "3*k"), initially("A", "q + B"), reaction("r", "q", {}, {"A": 1})
+    ),
     "functions": sbml(
-        element("FunctionDefinition", "lambda(A, n, A^n/(1 + A^n))", Id="step"), reaction("r", "step(B, 2)", {}, {"A": 1})
+        element("FunctionDefinition", "lambda(A, n, A^n/(1 + A^n))", Id="step"),
+        reaction("r", "step(B, 2)", {}, {"A": 1}),
     ),
     "mathematics": sbml(parameter("z", 0, False), rate("z", FUNCTIONS)),
     "conversion": sbml(species("C", 0, ConversionFactor="k"), reaction("r", "A", {}, {"C": 3})),
