@@ -1,0 +1,106 @@
+"""Foldline beside AUTO-07p on small systems: equilibria, cycles, a Hopf curve, and whole diagrams."""
+
+from measure import abc_reactor, best, report  # isort: skip
+
+import tracemalloc
+from functools import partial
+
+from auto import Auto, Run
+
+import foldline as fl
+from continuation.compiled.system import System
+from continuation.curves.births import Curves
+from continuation.cycles.starts import from_hopf
+from continuation.explore.explorer import Explorer
+from continuation.explore.problems import calibrated, problem_for
+from continuation.explore.restart import revive
+
+HOPF = 3  # AUTO's code for the type of point
+STEERED = {"ICP": [1], "RL0": 0, "RL1": 0.4, "DS": 0.02, "DSMAX": 0.1}
+CYCLES = {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}}
+
+
+def hopf_labels(run: Run) -> list[int]:
+    return [label for kind, label, *_ in run.rows if kind == HOPF]
+
+
+def followed(start, max_step=None):
+    explorer = Explorer(start.problem.system.model)
+    explorer.max_step = max_step
+    explorer.follow(start)
+    return explorer.branches[0]
+
+
+def diagrams(auto: Auto) -> None:
+    run = auto.run(**STEERED)
+    seconds, diagram = best(lambda: fl.explore(abc_reactor(), cycles=False), 15)
+    assert len(hopf_labels(run)) == len(diagram.points("hopf")) == 4
+    total = auto.build_seconds + run.seconds
+    report("abc_reactor, from equations to all equilibria", seconds, total, "<= 0.5")
+    # Steered by hand: a run from each of the first two Hopf points, stopped at the Hopf point that it first meets.
+    hopfs = [row for row in run.rows if row[0] == HOPF]
+    for first, last in ((hopfs[0], hopfs[3]), (hopfs[1], hopfs[2])):
+        rows = auto.run(1, **STEERED | CYCLES | {"IRS": first[1], "NMX": 600}).rows
+        count = next(i for i, row in enumerate(rows, 1) if abs(row[2] - last[2]) < 5e-4 and abs(row[3] - last[3]) < 0.01)
+        total += auto.run(**STEERED | CYCLES | {"IRS": first[1], "NMX": count}).seconds
+    report("abc_reactor, from equations to the diagram with cycles", best(lambda: fl.explore(abc_reactor()))[0], total, "< 1")
+
+
+def points(auto: Auto) -> None:
+    diagram = fl.explore(abc_reactor(), cycles=False)
+    run = auto.run(**STEERED | {"DS": 5e-4, "DSMAX": 5e-4})
+    seconds, branch = best(partial(fl.follow, diagram["E1"][20], max_step=3.5e-4))
+    report(f"an equilibrium ({len(branch)} and {len(run.rows)} points)", seconds / len(branch), run.each, "<= 2")
+    label = hopf_labels(auto.run(**STEERED))[0]
+    run = auto.run(**STEERED | {"IRS": label, "ISW": 2, "ICP": [1, 2], "DS": 1e-3, "DSMAX": 1e-3, "NMX": 8000})
+    system = calibrated(System(abc_reactor(), {"D": (0, 0.4), "beta": (1.0, 2.5)}), [diagram["E1"]._columns])
+    seconds, branch = best(partial(followed, next(Curves(system).through(diagram["H1"])), 5e-4))
+    report(f"a point of the Hopf curve ({len(branch)} and {len(run.rows)} points)", seconds / len(branch), run.each, "<= 2")
+
+
+def cycle_start(model: fl.Model, intervals: int):
+    diagram = fl.explore(model, cycles=False)
+    point = diagram.points("hopf")[0]
+    system = calibrated(System(model, model.vary), [branch._columns for branch in diagram.branches])
+    return next(from_hopf(revive(problem_for(system, point), point), intervals))
+
+
+def lorenz() -> fl.Model:
+    return fl.read_model("lorenz").replace(parameters={"rho": 20}, vary={"rho": (14.5, 30)})
+
+
+def cycles() -> None:
+    axon = fl.read_model("hodgkin_huxley")
+    current = next(iter(axon.vary))
+    for name, model, steps in (
+        ("abc_reactor", abc_reactor(), {"DS": 0.02, "DSMAX": 0.1}),
+        ("lorenz", lorenz(), {"DS": 0.1, "DSMAX": 0.2}),
+        ("hodgkin_huxley", axon.replace(parameters={current: 0}, vary={current: (0, 200)}), {"DS": 0.2, "DSMAX": 2.0}),
+    ):
+        (free, (low, high)), state = next(iter(model.vary.items())), fl.equilibria(model)[-1].state
+        auto, span = Auto(model, [free], state, 1), {"ICP": [1], "RL0": low, "RL1": high, **steps}
+        label = hopf_labels(auto.run(1, **span))[0]
+        seconds, branch = best(partial(followed, cycle_start(model, 50)))
+        run = auto.run(**span | CYCLES | {"IRS": label, "NMX": 100})
+        report(f"a cycle of {name}, 50 intervals ({len(branch)} and {len(run.rows)} cycles)", seconds / len(branch), run.each, "<= 0.5")
+
+
+def growth() -> None:
+    costs = []
+    for intervals in (100, 1000):
+        start = cycle_start(lorenz(), intervals)
+        seconds, branch = best(partial(followed, start), 3)
+        tracemalloc.start()
+        followed(start)
+        costs.append((seconds / len(branch), tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    report("a cycle of lorenz, 1,000 against 100 intervals", costs[1][0], costs[0][0], "<= about 10")
+    print(f"  and the peak of memory: {costs[1][1] / 1e6:.1f} MB / {costs[0][1] / 1e6:.1f} MB = {costs[1][1] / costs[0][1]:.3g}")
+
+
+if __name__ == "__main__":
+    reactor = Auto(abc_reactor(), ["D", "beta"], dict.fromkeys("xyz", 0.0))
+    diagrams(reactor)
+    points(reactor)
+    cycles()
+    growth()
