@@ -41,9 +41,16 @@ def diagrams(auto: Auto) -> None:
     hopfs = [row for row in run.rows if row[0] == HOPF]
     for first, last in ((hopfs[0], hopfs[3]), (hopfs[1], hopfs[2])):
         rows = auto.run(1, **STEERED | CYCLES | {"IRS": first[1], "NMX": 600}).rows
-        count = next(i for i, row in enumerate(rows, 1) if abs(row[2] - last[2]) < 5e-4 and abs(row[3] - last[3]) < 0.01)
+        count = next(
+            i for i, row in enumerate(rows, 1) if abs(row[2] - last[2]) < 5e-4 and abs(row[3] - last[3]) < 0.01
+        )
         total += auto.run(**STEERED | CYCLES | {"IRS": first[1], "NMX": count}).seconds
-    report("abc_reactor, from equations to the diagram with cycles", best(lambda: fl.explore(abc_reactor()))[0], total, "< 1")
+    report(
+        "abc_reactor, from equations to the diagram with cycles",
+        best(lambda: fl.explore(abc_reactor()))[0],
+        total,
+        "< 1",
+    )
 
 
 def points(auto: Auto) -> None:
@@ -55,7 +62,9 @@ def points(auto: Auto) -> None:
     run = auto.run(**STEERED | {"IRS": label, "ISW": 2, "ICP": [1, 2], "DS": 1e-3, "DSMAX": 1e-3, "NMX": 8000})
     system = calibrated(System(abc_reactor(), {"D": (0, 0.4), "beta": (1.0, 2.5)}), [diagram["E1"]._columns])
     seconds, branch = best(partial(followed, next(Curves(system).through(diagram["H1"])), 5e-4))
-    report(f"a point of the Hopf curve ({len(branch)} and {len(run.rows)} points)", seconds / len(branch), run.each, "<= 2")
+    report(
+        f"a point of the Hopf curve ({len(branch)} and {len(run.rows)} points)", seconds / len(branch), run.each, "<= 2"
+    )
 
 
 def cycle_start(model: fl.Model, intervals: int):
@@ -82,7 +91,12 @@ def cycles() -> None:
         label = hopf_labels(auto.run(1, **span))[0]
         seconds, branch = best(partial(followed, cycle_start(model, 50)))
         run = auto.run(**span | CYCLES | {"IRS": label, "NMX": 100})
-        report(f"a cycle of {name}, 50 intervals ({len(branch)} and {len(run.rows)} cycles)", seconds / len(branch), run.each, "<= 0.5")
+        report(
+            f"a cycle of {name}, 50 intervals ({len(branch)} and {len(run.rows)} cycles)",
+            seconds / len(branch),
+            run.each,
+            "<= 0.5",
+        )
 
 
 def growth() -> None:
@@ -95,7 +109,9 @@ def growth() -> None:
         costs.append((seconds / len(branch), tracemalloc.get_traced_memory()[1]))
         tracemalloc.stop()
     report("a cycle of lorenz, 1,000 against 100 intervals", costs[1][0], costs[0][0], "<= about 10")
-    print(f"  and the peak of memory: {costs[1][1] / 1e6:.1f} MB / {costs[0][1] / 1e6:.1f} MB = {costs[1][1] / costs[0][1]:.3g}")
+    print(
+        f"  and the peak of memory: {costs[1][1] / 1e6:.1f} MB / {costs[0][1] / 1e6:.1f} MB = {costs[1][1] / costs[0][1]:.3g}"
+    )
 
 
 if __name__ == "__main__":

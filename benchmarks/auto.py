@@ -44,7 +44,10 @@ def source(model: fl.Model, free: list[str], state: dict[str, float]) -> str:
     symbols = {name: sympy.Symbol(str(symbol)) for name, symbol in equations.symbols.items()}
     fixed = {symbols[name]: value for name, value in model.parameters.items() if name not in free}
     # The series that Foldline puts at a removable 0/0 is left out, as a user of AUTO would leave it out.
-    rates = [sympy.sympify(rate).replace(sympy.Piecewise, lambda *parts: parts[-1][0]).subs(fixed) for rate in equations.rates]
+    rates = [
+        sympy.sympify(rate).replace(sympy.Piecewise, lambda *parts: parts[-1][0]).subs(fixed)
+        for rate in equations.rates
+    ]
     names = {symbols[name]: f"u({i})" for i, name in enumerate(model.states, 1)}
     names |= {symbols[name]: f"par({i})" for i, name in enumerate(free, 1)}
     renamed = {old: sympy.Symbol(new) for old, new in names.items()}
@@ -52,7 +55,9 @@ def source(model: fl.Model, free: list[str], state: dict[str, float]) -> str:
     def block(targets: dict[str, sympy.Expr]) -> str:
         temporaries, values = sympy.cse(list(targets.values()), sympy.numbered_symbols("w"))
         lines = [*((str(symbol), value) for symbol, value in temporaries), *zip(targets, values)]
-        return "".join(f"{left} = {sympy.fcode(value.xreplace(renamed), source_format='free')}\n" for left, value in lines)
+        return "".join(
+            f"{left} = {sympy.fcode(value.xreplace(renamed), source_format='free')}\n" for left, value in lines
+        )
 
     values = {f"f({i})": rate for i, rate in enumerate(rates, 1)}
     slopes = {
@@ -84,7 +89,9 @@ class Auto:
 
     def _timed(self, command: list[str]) -> float:
         began = time.perf_counter()
-        subprocess.run(command, cwd=self.path, check=True, capture_output=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+        subprocess.run(
+            command, cwd=self.path, check=True, capture_output=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
+        )
         return time.perf_counter() - began
 
     def run(self, repeats: int = 5, **constants: object) -> Run:

@@ -15,7 +15,7 @@ from continuation.arrays import Array
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind
 from continuation.diagram.solution import Solution
-from continuation.flows.series import ORDER, land, transport
+from continuation.flows.series import land, transport
 from continuation.follow.periodic import SETTLED
 from continuation.follow.problem import Ending, Found, Sample
 from continuation.orbits.problem import Links, Orbits
@@ -154,7 +154,7 @@ class ImpulsiveOrbits(Orbits):
         starts, units = self.system.place(blocks[:, :n], free, blocks[:, n]), self.units(blocks, free)
 
         def events(series: Array) -> Array:
-            values = impulses.events.series(ORDER)(series.reshape(*series.shape[:2], -1))
+            values = impulses.events.series(series.shape[2] - 1)(series.reshape(*series.shape[:2], -1))
             return values.reshape(*series.shape[:3], -1, n + 2).transpose(0, 1, 3, 2, 4)
 
         def guard(series: Array) -> Array:
@@ -165,7 +165,7 @@ class ImpulsiveOrbits(Orbits):
             whole = np.zeros((len(directions), *starts.shape))
             whole[..., :d], whole[..., self.system.slots[-1]] = directions[..., :d], directions[..., d]
             landed = land(
-                field, transport(field, starts, blocks[:, -1], whole, np.tile(units[:n], (self.order, 1))), guard
+                field, transport(field, starts, blocks[:, -1], whole, np.tile(units[:n], (self.order, 1)), order), guard
             )
             values = events(landed)[:, :, :, order]
             image = np.concatenate([values[:, each, self.rules, :n], landed[:, :, order, n:d]], axis=2)

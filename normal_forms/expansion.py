@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_LARGEST_DENSE_CHAIN = 120
+
 
 class Mode(NamedTuple):
     """An eigenvalue with its vectors: A q = value M q, |q| = 1, and `p @ M q` = 1 (p is stored conjugated)."""
@@ -45,15 +47,16 @@ class Expansion:
         self.links, self.n = len(jacobians), len(scale) - 1
         self._derivative, self._scale = derivative, scale
         self._units = np.tile(scale[:-1], self.links)
-        self._sparse = self.links > 1 or scipy.sparse.issparse(jacobians[0])
         size = self.links * self.n
-        if self._sparse:
-            blocks = scipy.sparse.block_diag([scipy.sparse.coo_array(block) for block in jacobians])
-            matrix = blocks - scipy.sparse.eye_array(size, k=self.n) if self.links > 1 else blocks
-            self._a = scipy.sparse.diags_array(1 / self._units) @ matrix @ scipy.sparse.diags_array(self._units)
-            self._m = scipy.sparse.eye_array(size, k=self.n - size)
+        self._sparse = scipy.sparse.issparse(jacobians[0]) or (self.links > 1 and size > _LARGEST_DENSE_CHAIN)
+        if scipy.sparse.issparse(jacobians[0]):
+            blocks = scipy.sparse.diags_array(1 / self._units) @ jacobians[0] @ scipy.sparse.diags_array(self._units)
         else:
-            self._a, self._m = jacobians[0] * self._units / self._units[:, None], np.eye(size)
+            scaled, each = np.asarray(jacobians) * scale[:-1] / scale[:-1, None], np.arange(self.links + 1)
+            blocks = scipy.sparse.bsr_array((scaled, each[:-1], each)) if self.links > 1 else scaled[0]
+        eye: Any = scipy.sparse.eye_array if self._sparse else np.eye
+        self._a, self._m = blocks - eye(size, k=self.n) if self.links > 1 else blocks, eye(size, k=self.n - size)
+        self._a = self._a if self._sparse else np.asarray(self._a)
 
     def mass(self, v: Array) -> Array:
         """Return M v."""
@@ -62,7 +65,7 @@ class Expansion:
     def mode(self, value: complex) -> Mode:
         """Return the mode of the simple eigenvalue nearest to `value`. The first sizeable entry of q is positive."""
         real = value.imag == 0
-        if self._sparse:
+        if self._sparse or self.links > 1:
             q, p = self._inverse_iteration(value.real if real else value)
         else:
             values, left, right = scipy.linalg.eig(self._a, left=True, check_finite=False)
@@ -90,7 +93,7 @@ class Expansion:
     def _inverse_iteration(self, value: complex) -> tuple[Array, Array]:
         # The shift is moved off the eigenvalue a little, so that the factorisation exists.
         nudge = 1.2345e-13 * (abs(self._a).max() if self.links == 1 else 1.0)
-        factors = scipy.sparse.linalg.splu((self._a - (value + nudge) * self._m).tocsc())
+        factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(self._a - (value + nudge) * self._m))
         q = p = np.random.default_rng(0).standard_normal(len(self._units)).astype(np.result_type(value, float))
         for _ in range(3):
             q, p = factors.solve(self._m @ q), factors.solve(self._m.T @ p, "T")
@@ -147,7 +150,10 @@ class Expansion:
         stacked = stacked / np.where(sizes > 0, sizes, 1.0)
         mixtures, weights = _polarisation(tuple(np.iscomplexobj(v) for v in vectors))
         parts = np.concatenate([stacked.real, stacked.imag]).reshape(2 * len(vectors), -1)
-        values = self._derivative(len(vectors), (mixtures @ parts).reshape(-1, self.links, self.n + 1))
+        directions = mixtures @ parts
+        if self.links > 1 and (needed := directions.any(axis=1)).any():
+            directions, weights = directions[needed], weights[needed]
+        values = self._derivative(len(vectors), directions.reshape(-1, self.links, self.n + 1))
         total = (weights @ values.reshape(len(weights), -1)).reshape(self.links, self.n)
         return np.asarray(total * sizes.prod(axis=0)).ravel()
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import llvmlite.binding
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, intrinsic
 
 from continuation.arrays import Array
 from continuation.compiled.jit import allocating, helper
@@ -16,11 +17,35 @@ llvmlite.binding.add_symbol("foldline_dgeev", get_cython_function_address("scipy
 _dgeev: Any = types.ExternalFunction("foldline_dgeev", types.void(*[types.uintp] * 14))
 
 
+def _define_subtract(typing_context: Any, matrix: Any, target: Any, source: Any, factor: Any) -> Any:
+    """Define `matrix.flat[target : target + 4] -= factor * matrix.flat[source : source + 4]`, as one vector operation.
+
+    LLVM's own vectoriser does not engage on rows as short as these.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = ir.VectorType(ir.DoubleType(), 4)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        target, source = (builder.bitcast(builder.gep(data, [offset]), four.as_pointer()) for offset in arguments[1:3])
+        factor = ir.Constant(four, ir.Undefined)
+        for lane in range(4):
+            factor = builder.insert_element(factor, arguments[3], ir.IntType(32)(lane))
+        product = builder.fmul(factor, builder.load(source, align=8))
+        builder.store(builder.fsub(builder.load(target, align=8), product), target, align=8)
+        return context.get_dummy_value()
+
+    return (types.void(matrix, target, source, factor), generate) if matrix.layout == "C" else None
+
+
+_subtract_four: Any = intrinsic(_define_subtract)
+
+
 @helper
 def eliminate(matrix: Array, pivots: int, candidates: int) -> float:
     """Run Gaussian elimination on the first `pivots` columns, in place, with pivots from the first `candidates` rows.
 
     Return the sign of the determinant. A zero pivot is replaced by a tiny one, which suits inverse iteration.
+    What is left below the diagonal has no meaning.
     """
     rows, columns = matrix.shape
     sign = 1.0
@@ -38,13 +63,15 @@ def eliminate(matrix: Array, pivots: int, candidates: int) -> float:
         if matrix[k, k] < 0.0:
             sign = -sign
         inverse = 1.0 / matrix[k, k]
-        top = matrix[k, k + 1 :]
         for i in range(k + 1, rows):
-            factor = matrix[i, k] * inverse
-            if factor != 0.0:
-                row = matrix[i, k + 1 :]
-                for j in range(top.size):
-                    row[j] -= factor * top[j]
+            factor, j = matrix[i, k] * inverse, columns
+            while j > k + 1 and factor != 0.0:
+                if j >= 4:
+                    j -= 4
+                    _subtract_four(matrix, i * columns + j, k * columns + j, factor)
+                else:
+                    j -= 1
+                    matrix[i, j] -= factor * matrix[k, j]
     return sign
 
 

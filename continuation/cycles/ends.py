@@ -1,14 +1,13 @@
 """How a family of cycles ends: shrinking to a Hopf point, or with a period that grows without bound."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.cycles.mesh import GREATEST, LEAST, MEAN, SPREAD, UNIT, Mesh
+from continuation.cycles.mesh import GREATEST, LEAST, MEAN, PARAMETER_WEIGHT, SPREAD, Mesh
 from continuation.diagram.kinds import Kind
 from continuation.equilibria.problem import DenseEquilibria
 from continuation.equilibria.roots import ROAM
@@ -24,24 +23,17 @@ _LONGEST = 1e4  # times the branch's shortest period
 _SMALLEST_STATE = 1e-250
 
 
-def amplitude(sample: Sample) -> float:
-    """Return the distance from a cycle to its own mean, in the units of arclength."""
-    summary = sample.data.summary
-    spread, mean, unit = summary[SPREAD].tolist(), summary[MEAN].tolist(), summary[UNIT].tolist()
-    return math.hypot(*(s / (m if log else u) for s, m, u, log in zip(spread, mean, unit, sample.frame.logarithmic)))
-
-
 def collapse(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
     """End a shrinking cycle at its Hopf point, before it passes through and retraces itself."""
     last = samples[-1]
     summary = last.data.summary
     if not problem.system.is_autonomous:
         return None
-    now, before = amplitude(last), amplitude(samples[-2])
+    now, before = last.data.amplitude, samples[-2].data.amplitude
     if now >= before:
         return None
     last.limit = min(last.limit, 0.6 * now)
-    if now > 3e-3 or now > 0.03 * max(amplitude(sample) for sample in samples[-60:]):
+    if now > 3e-3 or now > 0.03 * max(sample.data.amplitude for sample in samples[-60:]):
         return None
     equilibria = DenseEquilibria(problem.system)
     start = equilibria.settle(equilibria.guess(np.append(summary[MEAN], last.u[-1])))
@@ -80,9 +72,9 @@ def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
     last, period = samples[-1], problem.period(samples[-1])
     if not problem.system.is_autonomous or period <= problem.period(samples[-2]):
         return None
-    spent = bool((last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any())
+    spent = last.frame.has_logarithms and (last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any()
     spent |= period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
-    unit, value = 2.5 / last.weights[-1], last.u[-1]
+    unit, value = PARAMETER_WEIGHT / last.weights[-1], last.u[-1]
     moved, earlier = problem.stillness(samples)
     if moved <= (1e-4 if spent else SETTLED) and len(saddles := _saddles(problem, last)):
         # The parameter converges exponentially in the period, so what is left to go is less than this.

@@ -12,7 +12,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.products import product_eigenvalues
-from continuation.cycles.collocation import transfer_matrices
+from continuation.cycles.collocation import TRUNCATION, transfer_matrices
 from continuation.cycles.linearisation import Collocation, Condensed
 from continuation.cycles.mesh import DEGREE, GAUSS, RADAU, Mesh
 
@@ -30,16 +30,20 @@ def multipliers(
         # Liouville's formula gives a single multiplier outright.
         error = min(doubt + abs(missing), 1e-8 * (1 + float(part.stiffness.sum()))) + _FLOOR
         return np.array([part.trace]), np.ones(1, complex), error, error
-    if abs(missing) > (1e-9 if exacting else 0.02):
+    # If the mesh fails only the fastest decay, and that stands well apart, Liouville's formula mends it.
+    apart = not laws and missing < 0 and logs[-1] < min(-8.0, logs[-2] - 2)
+    unmended = min(abs(missing), part.lesser) if apart else abs(missing)
+    if unmended > (1e-9 if exacting else 0.02):
         pieces, scheme, resolved = _pieces(equations, u, mesh, part.stiffness, exacting)
         fine, g = mesh.split(pieces), equations.globals
         fine_u = np.concatenate([mesh.interpolate(u[:-g].reshape(-1, equations.n), fine.nodes).ravel(), u[-g:]])
         if (fine_part := equations.condensed(fine_u, fine, scheme=scheme)) is not None:
             logs, phases, doubt, missing = _estimate(equations, fine_u, fine, fine_part)
+            unmended = abs(missing)
         # Decay that is not resolved is underrated, so a verdict of "stable" still stands.
         if fine_part is None or resolved == "nothing" or (resolved == "growth" and logs[0] > -1):
             doubt = math.inf
-    accuracy = doubt + abs(missing) + _FLOOR
+    accuracy = doubt + unmended + _FLOOR
     if missing < 0 and phases[-1].imag == 0 and (len(logs) == 1 or logs[-1] < logs[-2] - 1):
         logs[-1] += missing
     for _ in range(laws):
@@ -82,7 +86,7 @@ def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> 
     trivial, defect = transfer_matrices(
         equations.handle, part.inputs, u, mesh.logarithmic, part.scale, part.links, factors
     )
-    if not math.isfinite(factors.sum() + trivial + defect):
+    if not math.isfinite(trivial + defect):
         return logs, phases, math.inf, 0.0
     product_eigenvalues(factors, logs, phases)
     missing = part.trace - trivial - sum(logs.tolist())
@@ -90,6 +94,6 @@ def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> 
     doubt = (
         3 * (abs(trivial) + defect)
         if d < equations.n
-        else 4e-8 * float((np.minimum(part.stiffness, 0.7) ** 9).sum()) + 1e-9
+        else TRUNCATION * float((np.minimum(part.stiffness, 0.7) ** 9).sum()) + 1e-9
     )
     return logs, phases, doubt, missing

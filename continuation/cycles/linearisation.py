@@ -24,6 +24,7 @@ class Condensed(NamedTuple):
     stiffness: Array
     sign: float
     trace: float
+    lesser: float
 
 
 class Collocation:
@@ -35,7 +36,7 @@ class Collocation:
         self.globals = 1 + len(self.slots)
         self.forcing = None if system.is_autonomous else system.equations.compiled([system.equations.forcing_period])
         self._scale = np.concatenate([system.scale, [1.0], box.table[4, self.n :]])
-        self._faces = np.flatnonzero(system.faces).tolist()
+        self.faces = np.flatnonzero(system.faces).tolist()
 
     def condensed(
         self, u: Array, mesh: Mesh, rows: Array | None = None, gaps: Array | None = None, scheme: Array = GAUSS
@@ -43,10 +44,12 @@ class Collocation:
         """Condense the system at `u`, bordered by the phase or forcing condition and by `rows`."""
         n, g, count = self.n, self.globals, len(mesh.widths)
         inputs, scale = self.system.inputs.copy(), self._scale.copy()
-        inputs[self.slots], scale[n] = u[1 - g :], u[-g]
+        scale[n] = u[-g]
+        for k, slot in enumerate(self.slots, 1):
+            inputs[slot] = u[k - g]
         if not u[-g] > 0:
             return None
-        if self._faces:
+        if self.faces:
             scale[:n][mesh.logarithmic] = 1.0
         bordering, border = np.zeros((g, len(u))), np.zeros((g, count * n + 2 * g))
         if rows is not None:
@@ -58,7 +61,7 @@ class Collocation:
             bordering[0, -g:], border[0, -g] = np.append(1.0, -values[1:]) / u[-g], values[0] / u[-g] - 1
         blocks = np.zeros((count, DEGREE * n + g, (DEGREE + 1) * n + 2 * g))
         links, stiffness = np.empty((count, n, 2 * n + 2 * g)), np.empty(count)
-        sign, trace = condense(
+        sign, trace, lesser = condense(
             self.handle,
             inputs,
             u,
@@ -72,7 +75,7 @@ class Collocation:
             border,
             stiffness,
         )
-        return Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace) if sign else None
+        return Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace, lesser) if sign else None
 
     def solve(self, u: Array, mesh: Mesh, rows: Array, gaps: Array, shake: float) -> Linear | None:
         """Do `Problem.solve`."""
@@ -86,7 +89,7 @@ class Collocation:
         sign = solve_cyclic(part.links, part.border, reduced)
         expand(part.blocks, reduced, part.scale, solution)
         # A species that is absent from the cycle stays absent exactly.
-        for j in () if shake else self._faces:
+        for j in () if shake else self.faces:
             if u[j] == 0 and not u[j:-g:n].any() and not rows[:, j:-g:n].any():
                 solution[:, j:-g:n] = 0.0
         return Linear(solution[0], solution[1:], sign * part.sign, part)

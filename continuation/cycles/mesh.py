@@ -14,6 +14,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.jit import helper, kernel
+from continuation.follow.dense import measure
 
 DEGREE = 4
 TO_POWERS = np.linalg.inv(np.vander(np.linspace(0, 1, DEGREE + 1), increasing=True))
@@ -40,11 +41,14 @@ FEWEST_INTERVALS = 16
 # An interval is at most this much longer than its neighbour, as a share.
 _GRADING = 0.25
 
+# How much a change of the period, relative to itself, and of a parameter, in its unit, count in arclength.
+_PERIOD_WEIGHT, PARAMETER_WEIGHT = 0.7, 2.5
+
 # Rows of the summary that `survey` writes.
 LEAST, GREATEST, MEAN, SPREAD, UNIT = range(5)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mesh:
     """The `edges` of the intervals, and which states are held as logarithms.
 
@@ -74,14 +78,21 @@ class Mesh:
         """The times of the nodes, without the closing one."""
         return (self.edges[:-1, None] + self.widths[:, None] * (np.arange(DEGREE) / DEGREE)).ravel()
 
+    @cached_property
+    def closed_nodes(self) -> Array:
+        """The times of the nodes, with the closing one."""
+        return np.concatenate([self.nodes, self.edges[-1:]])
+
+    @cached_property
+    def has_logarithms(self) -> bool:
+        """Whether any state is held as its logarithm."""
+        return bool(self.logarithmic.any())
+
     def interpolate(self, profile: Array, times: Array) -> Array:
         """Evaluate a profile, of shape (nodes, anything), at `times` in [0, 1]."""
-        interval = np.minimum(np.searchsorted(self.edges, times, "right") - 1, len(self.widths) - 1)
-        basis = (
-            np.vander((times - self.edges[interval]) / self.widths[interval], DEGREE + 1, increasing=True) @ TO_POWERS
-        )
-        values = profile.take(interval[:, None] * DEGREE + np.arange(DEGREE + 1), axis=0, mode="wrap")
-        return np.asarray((basis[:, None] @ values)[:, 0])
+        values = np.empty((len(times), profile.shape[1]))
+        _interpolate(self.edges, np.ascontiguousarray(profile), times, values)
+        return values
 
     def split(self, parts: Array | int) -> "Mesh":
         """Return the mesh with each interval cut into its number of `parts`."""
@@ -95,15 +106,49 @@ class Mesh:
 
     def to_states(self, profile: Array) -> Array:
         """Undo the logarithms."""
-        states = profile.copy()
-        states[..., self.logarithmic] = np.exp(np.minimum(profile[..., self.logarithmic], 700))
-        return states
+        if not self.has_logarithms:
+            return profile
+        return np.where(self.logarithmic, np.exp(np.minimum(profile, 700)), profile)
 
     def from_states(self, states: Array) -> Array:
         """Take the logarithms."""
         profile = states.copy()
         profile[..., self.logarithmic] = np.log(np.maximum(states[..., self.logarithmic], 1e-300))
         return profile
+
+
+@dataclass(slots=True)
+class Shape:
+    """What `survey` found of a cycle; then the accuracy of its multipliers, and the `stiffness` of each interval."""
+
+    summary: Array
+    density: Array
+    roughness: float
+    total: float
+    amplitude: float
+    accuracy: float = 0.0
+    stiffness: Array | None = None
+
+
+@kernel
+def _interpolate(edges: Array, profile: Array, times: Array, values: Array) -> None:
+    basis, i = np.empty(DEGREE + 1), 0
+    for k in range(times.size):
+        i = i if times[k] >= edges[i] else 0
+        while i + 2 < edges.size and times[k] >= edges[i + 1]:
+            i += 1
+        x = (times[k] - edges[i]) / (edges[i + 1] - edges[i])
+        for node in range(DEGREE + 1):
+            total = 0.0
+            for power in range(DEGREE, -1, -1):
+                total = total * x + TO_POWERS[power, node]
+            basis[node] = total
+        closing = DEGREE * (i + 1) if i + 2 < edges.size else 0
+        for j in range(profile.shape[1]):
+            first, total = profile[DEGREE * i, j], 0.0
+            for node in range(1, DEGREE + 1):
+                total += basis[node] * (profile[DEGREE * i + node if node < DEGREE else closing, j] - first)
+            values[k, j] = first + total
 
 
 @helper
@@ -116,7 +161,7 @@ def _summarise(
     reference = math.exp(u[j]) if logarithmic else u[j]
     for i in range(count):
         a, b, c, d = u[4 * i * n + j], u[(4 * i + 1) * n + j], u[(4 * i + 2) * n + j], u[(4 * i + 3) * n + j]
-        e = u[4 * (i + 1) % (4 * count) * n + j]
+        e = u[4 * (i + 1) * n + j if i + 1 < count else j]
         fourth[i] = (a - 4 * b + 6 * c - 4 * d + e) * (4 / widths[i]) ** 4
         speed[i] = (abs(c - a) + abs(e - c)) / widths[i]
         # Extrema come from parabolas through the nodes.
@@ -136,38 +181,54 @@ def _summarise(
 
 @kernel
 def survey(
-    u: Array, widths: Array, logarithmic: Array, typical: Array, summary: Array, density: Array, weights: Array
-) -> float:
-    """Measure a cycle: fill the rows of `summary`, the wanted `density` of the mesh, and the nodes' `weights`.
+    u: Array,
+    widths: Array,
+    logarithmic: Array,
+    box: Array,
+    summary: Array,
+    density: Array,
+    weights: Array,
+    walls: Array,
+) -> tuple[float, float, float]:
+    """Measure a cycle: fill the rows of `summary`, the wanted `density` of the mesh, the `weights` and the `walls`.
 
     The density is the larger of k, as in `FINENESS`, and the like measure of the direction of motion. The second keeps
     the intervals short beside a saddle, where the cycle hardly moves but its multipliers are decided.
-    Return the largest product of density and width.
+    Return the largest product of density and width, the sum of those, and the distance from the cycle to its mean.
     """
-    count, n = widths.size, typical.size
+    count, n = widths.size, logarithmic.size
     fourth, speed, fifth, motion = np.empty(count), np.empty(count), np.zeros(count), np.zeros(count)
-    rounding = 0.0
+    rounding, distance = 0.0, 0.0
     for j in range(n):
         size = _summarise(u, widths, j, logarithmic[j], summary, fourth, speed)
         extent = summary[GREATEST, j] - summary[LEAST, j]
-        unit = max(1.0, extent) if logarithmic[j] else max(typical[j], extent)
+        unit = max(1.0, extent) if logarithmic[j] else max(box[2, j], extent)
         amplitude = min(1.0, extent) if logarithmic[j] else 0.5 * extent + 1e-7 * size + 1e-9 * unit
         summary[UNIT, j], rounding = unit, max(rounding, 1e-9 * size / amplitude)
         for i in range(count):
-            before, after = (i - 1) % count, (i + 1) % count
+            before, after = i - 1, i + 1 if i + 1 < count else 0
             behind = abs(fourth[i] - fourth[before]) / (widths[i] + widths[before])
             ahead = abs(fourth[after] - fourth[i]) / (widths[i] + widths[after])
             fifth[i], motion[i] = max(fifth[i], (behind + ahead) / amplitude), max(motion[i], speed[i] / amplitude)
+            weight = math.sqrt(widths[i] / DEGREE) / unit
             for k in range(DEGREE):
-                weights[(DEGREE * i + k) * n + j] = math.sqrt(widths[i] / DEGREE) / unit
+                weights[(DEGREE * i + k) * n + j] = weight
         if logarithmic[j]:
             summary[LEAST, j], summary[GREATEST, j] = math.exp(summary[LEAST, j]), math.exp(summary[GREATEST, j])
-    roughness = 0.0
+        distance += (summary[SPREAD, j] / (summary[MEAN, j] if logarithmic[j] else unit)) ** 2
+        # Between the nodes a state that hugs the domain's edge may stray over it, by the error of the mesh.
+        slack = 1e-5 * (summary[GREATEST, j] - summary[LEAST, j])
+        walls[2 * j] = (summary[LEAST, j] + slack - box[0, j]) / box[2, j]
+        walls[2 * j + 1] = (box[1, j] - summary[GREATEST, j] + slack) / box[2, j]
+    weights[DEGREE * count * n] = _PERIOD_WEIGHT / abs(u[DEGREE * count * n])
+    for j in range(n, box.shape[1]):
+        weights[j - box.shape[1]] = PARAMETER_WEIGHT * measure(box, j, u[j - box.shape[1]], walls)
+    roughness, total = 0.0, 0.0
     for i in range(count):
         turning = 0.6 * math.sqrt(math.sqrt(fifth[i] / (motion[i] + rounding / widths[i] + 1e-300)))
         density[i] = max(max(fifth[i] ** 0.2, turning), 1.0)
-        roughness = max(roughness, density[i] * widths[i])
-    return roughness
+        roughness, total = max(roughness, density[i] * widths[i]), total + density[i] * widths[i]
+    return roughness, total, math.sqrt(distance)
 
 
 def graded(density: Array, mesh: Mesh) -> Array:

@@ -10,7 +10,7 @@ from continuation.cycles.mesh import DEGREE, Mesh
 from continuation.flows.series import Guard, land, transport
 from normal_forms.expansion import Expansion
 
-_INTERVALS_PER_LINK = 8
+_INTERVALS_PER_LINK = 12
 
 
 def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, units: Array) -> Expansion:
@@ -29,7 +29,9 @@ def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, u
     def derivative(order: int, directions: Array) -> Array:
         whole = np.zeros((len(directions), *starts.shape))
         whole[..., :n], whole[..., slot] = directions[..., :n] * stretch, directions[..., n]
-        series = transport(system.field, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)))
+        series = transport(
+            system.field, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)), order
+        )
         return np.asarray(
             math.factorial(order) * land(system.field, series, guard)[:, :, order, :n] / np.roll(stretch, -1, axis=0)
         )
@@ -50,7 +52,9 @@ def _forcing_guard(equations: Collocation) -> Guard:
     def guard(series: Array) -> Array:
         assert equations.forcing is not None
         gap = series[..., equations.n].copy()
-        gap[:, -1] -= equations.order * equations.forcing.series(3)(series[:, -1].reshape(len(series), -1))
+        gap[:, -1] -= equations.order * equations.forcing.series(series.shape[2] - 1)(
+            series[:, -1].reshape(len(series), -1)
+        )
         return gap
 
     return guard

@@ -8,8 +8,9 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.system import System
 from continuation.cycles import ends
+from continuation.cycles.adaptation import TOO_ROUGH
 from continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
-from continuation.cycles.problem import TOO_ROUGH, Cycles
+from continuation.cycles.problem import Cycles
 from continuation.cycles.recurrence import Loop, attractor_loops, forced_loops
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import On
@@ -55,12 +56,13 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
                     continue
                 problem = Cycles(system, loop.order)
                 sample = _converged(problem, loop, value)
-                if loop.settled and system.is_autonomous and _is_neutral(system, loop, inputs, way):
+                isolated = sample is not None and np.abs(sample.spectrum - 1).min() > 1e-6
+                if not isolated and loop.settled and system.is_autonomous and _is_neutral(system, loop, inputs, way):
                     yield Doubt("the cycles are not isolated, as in a conservative system, so they were not followed")
                     return
                 if sample is None and loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
                     yield Doubt(f"a cycle attracts at {next(iter(system.vary))} = {value:.8g}, but it did not converge")
-                elif sample is not None and problem.mismatch(sample) > 1e-6 and abs(sample.margins).min() > 1e-7:
+                elif sample is not None and isolated and problem.mismatch(sample) > 1e-6:
                     yield Start.through(problem, sample)
 
 
@@ -140,7 +142,7 @@ def _converged(problem: Cycles, loop: Loop, value: float) -> Sample | None:
     gap = np.diff(rough.frame.from_states(loop.path.at(np.array([first, last]))), axis=0)
     problem.profile(rough.u)[:] -= mesh.nodes[:, None] * gap
     sample = problem.settle(rough)
-    if sample is None or (problem.system.is_autonomous and ends.amplitude(sample) < 0.3 * ends.amplitude(rough)):
+    if sample is None or (problem.system.is_autonomous and sample.data.amplitude < 0.3 * rough.data.amplitude):
         return None
     sample = problem.adapted(sample)
     return sample if sample.data.roughness < TOO_ROUGH else None

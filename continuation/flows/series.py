@@ -1,6 +1,6 @@
 """Carrying Taylor series along a flow and onto a section: exact derivatives of return maps, to third order.
 
-A series is an array (..., 4, width) with the coefficients of s^0 to s^3 of the inputs (states, time, parameters).
+A series is an array (..., order + 1, width) with the coefficients of s^0 to s^order of the inputs (states, time, parameters).
 """
 
 from collections.abc import Callable
@@ -11,20 +11,19 @@ from continuation.arrays import Array
 from continuation.compiled.field import Field
 from continuation.flows.integrate import run
 
-ORDER = 3
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-10
 _MOST_STEPS = 200_000
 
-# From a series of shape (batch, links, 4, width) to that of a function that vanishes on each link's section.
+# From a series of shape (batch, links, order + 1, width) to that of a function that vanishes on each link's section.
 Guard = Callable[[Array], Array]
 
 
-def transport(field: Field, starts: Array, durations: Array, directions: Array, units: Array) -> Array:
+def transport(field: Field, starts: Array, durations: Array, directions: Array, units: Array, order: int) -> Array:
     """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`. `units[i]` are the states' sizes."""
-    handle, n = field.series(ORDER, flow=True).handle, field.size
-    series = np.zeros((*directions.shape[:2], (ORDER + 1) * field.width + 1))
+    handle, n = field.series(order, flow=True).handle, field.size
+    series = np.zeros((*directions.shape[:2], (order + 1) * field.width + 1))
     series[..., : field.width], series[..., field.width : 2 * field.width] = starts, directions
-    floors = np.ones((len(starts), ORDER + 1, field.width))
+    floors = np.ones((len(starts), order + 1, field.width))
     floors[..., :n] = units[:, None]
     nothing, no_pieces = np.zeros(0), np.zeros((0, 8, 0))
     for batch in series:
@@ -32,7 +31,7 @@ def transport(field: Field, starts: Array, durations: Array, directions: Array, 
             run(handle, inputs, duration, _TOLERANCE, floor, _MOST_STEPS, nothing, no_pieces)
             if inputs[-1] != duration:
                 raise FloatingPointError("the variational equations could not be integrated")
-    return series[..., :-1].reshape(*directions.shape[:2], ORDER + 1, field.width)
+    return series[..., :-1].reshape(*directions.shape[:2], order + 1, field.width)
 
 
 def land(field: Field, series: Array, guard: Guard) -> Array:
@@ -41,7 +40,8 @@ def land(field: Field, series: Array, guard: Guard) -> Array:
     One step of a third-order Runge-Kutta method, of length d(s), is exact up to s^3. Each pass of the chord method for
     d gains one order.
     """
-    routine = field.series(ORDER, flow=True)
+    order = series.shape[2] - 1
+    routine = field.series(order, flow=True)
 
     def rate(z: Array) -> Array:
         return routine(z.reshape(*z.shape[:2], -1)).reshape(z.shape)
@@ -50,7 +50,7 @@ def land(field: Field, series: Array, guard: Guard) -> Array:
     along = np.zeros_like(series)
     along[:, :, 0], along[:, :, 1] = series[:, :, 0], first[:, :, 0]
     speed, delay, landed = guard(along)[..., 1:2], np.zeros(series.shape[:3]), series
-    for _ in range(ORDER):
+    for _ in range(order):
         delay[..., 1:] -= guard(landed)[..., 1:] / speed
         k1 = _times(delay, first)
         k2 = _times(delay, rate(series + k1 / 2))
@@ -62,6 +62,6 @@ def land(field: Field, series: Array, guard: Guard) -> Array:
 def _times(scalar: Array, series: Array) -> Array:
     """Multiply a series by a scalar series without a constant term."""
     product = np.zeros_like(series)
-    for k in range(1, ORDER + 1):
+    for k in range(1, series.shape[2]):
         product[:, :, k:] += scalar[:, :, k, None, None] * series[:, :, :-k]
     return product

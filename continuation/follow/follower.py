@@ -102,6 +102,8 @@ class Follower:
 
     def _take_step(self) -> None:
         problem, origin, step = self.problem, self.origin, self.step
+        if self.reach < problem.blur and self._leap():
+            return None
         stretches = 0
         while step >= MIN_STEP:
             new = problem.advance(origin, step)
@@ -127,6 +129,25 @@ class Follower:
             else:
                 return self._accept(new, step, reach)
         return self._stall()
+
+    def _leap(self) -> bool:
+        """Look well past the margin that is about to vanish, and go there if a branch point lies between.
+
+        Creeping up to it would lead into the gap that the discretisation opens there, and so onto the other branch.
+        """
+        problem, origin = self.problem, self.origin
+        if self.reach < 0.03 * problem.blur or np.abs(origin.spectrum - 1).min() > 0.3:
+            return False
+        step = max(6 * self.reach, 2 * problem.blur)
+        new = problem.advance(origin, step) if step < origin.limit else None
+        if new is None or new.turn > 1.5 * _MOST_TURN * problem.target_turn or new.orientation == origin.orientation:
+            return False
+        try:
+            self._pass(new, step)
+        except UnresolvedError:
+            return False
+        self._accept(new, step, math.inf)
+        return True
 
     def _pass(self, new: Sample, step: float) -> None:
         stops, ending = resolve(self.problem, self.origin, new, step)

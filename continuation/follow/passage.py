@@ -1,5 +1,6 @@
 """What happened within one step: which margins and walls were crossed, where, and in what order."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -56,16 +57,30 @@ def resolve(problem: Problem, origin: Sample, new: Sample, step: float) -> Passa
 
 
 def relocate(problem: Problem, event: Event, origin: Sample) -> Event:
-    """Locate an event again from `origin`: the event's own origin, in a finer frame."""
+    """Locate an event again in a finer frame. `origin` is the event's sample there or, for a branch point, its origin."""
     arc = Arc(problem, origin)
     test = _entry("margins", event.indices[0]) if event.indices else _entry("tangent", -1)
-    low, high = (0.0, event.step) if test(origin) * test(arc(event.step)) < 0 else (-event.step / 2, 1.5 * event.step)
-    if test(arc(low)) * test(arc(high)) >= 0:
-        raise UnresolvedError
-    root = (
-        arc.singular_root(test, low, high) if event.branching else arc.root(test, low, high, min(origin.noise, 1e-10))
+    if event.branching:
+        low, high = (
+            (0.0, event.step) if test(origin) * test(arc(event.step)) < 0 else (-event.step / 2, 1.5 * event.step)
+        )
+        if test(arc(low)) * test(arc(high)) >= 0:
+            raise UnresolvedError
+        root = arc.singular_root(test, low, high)
+    else:
+        # The margin runs from the sign that it had at the step's origin to the other one.
+        reach = math.copysign(1e-5 * event.step, test(origin) * test(event.origin))
+        while test(origin) * test(arc(reach)) > 0:
+            reach *= float(np.clip(2 * test(origin) / (test(origin) - test(arc(reach)) or 1e-300), 4, 1e3))
+            if abs(reach) > 3 * event.step:
+                raise UnresolvedError
+        root = arc.root(test, min(0.0, reach), max(0.0, reach), min(origin.noise, 1e-8))
+    return event._replace(
+        sample=root.sample,
+        uncertainty=root.uncertainty,
+        error=root.error,
+        origin=origin if event.branching else event.origin,
     )
-    return event._replace(sample=root.sample, uncertainty=root.uncertainty, error=root.error, origin=origin)
 
 
 def _outside(sample: Sample) -> list[int]:

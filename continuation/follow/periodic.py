@@ -23,9 +23,11 @@ def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]
 
     The parity is the sign of det(M - I). It tells when a multiplier has passed +1 and then -1 within one step.
     """
-    moduli = np.exp(np.minimum(logs, 690.0))
-    beyond = sum(log > 0 and phase.real > 0 for log, phase in zip(logs.tolist(), phases.tolist()))
-    return moduli * phases, np.minimum(moduli - 1, _LARGEST_MARGIN), -1.0 if beyond % 2 else 1.0
+    moduli = [math.exp(min(log, 690.0)) for log in logs.tolist()]
+    values = [modulus * phase for modulus, phase in zip(moduli, phases.tolist())]
+    beyond = sum(modulus > 1 and value.real > 0 for modulus, value in zip(moduli, values))
+    margins = [min(modulus - 1, _LARGEST_MARGIN) for modulus in moduli]
+    return np.array(values, complex), np.array(margins), -1.0 if beyond % 2 else 1.0
 
 
 class PeriodicProblem(Problem):
@@ -53,12 +55,17 @@ class PeriodicProblem(Problem):
     def stillness(self, samples: Sequence[Sample]) -> tuple[float, Sample]:
         """Return how far the parameters moved, in their units, while the period last grew by a quarter, and since where."""
         last, moved = samples[-1], 0.0
-        free, period = last.u[-self.free :], self.period(last)
-        units = self.box.units(np.concatenate([self.system.scale, free]))[-self.free :]
+        free, period = last.u[-self.free :].tolist(), self.period(last)
+        spans = self.box.table[4, -self.free :].tolist()
         for earlier in reversed(samples):
-            moved = max(moved, *(np.abs(earlier.u[-self.free :] - free) / units).tolist())
-            if moved > 1e-4 or self.period(earlier) < period / 1.25:
-                return moved, earlier
+            moved = max(
+                moved, *(abs(a - b) / span for a, b, span in zip(earlier.u[-self.free :].tolist(), free, spans))
+            )
+            if moved > 1e-4:
+                break
+            if self.period(earlier) < period / 1.25:
+                units = self.box.units(np.concatenate([self.system.scale, free]))[-self.free :]
+                return moved * float((spans / units).max()), earlier
         return math.inf, last
 
     @abstractmethod
@@ -87,11 +94,13 @@ class PeriodicProblem(Problem):
         gap = min((abs(value - 1) for value in last.spectrum.tolist()), default=math.inf)
         if gap > 0.5 or len(samples) < 3:
             return None
+        earlier = min(abs(value - 1) for value in samples[-2].spectrum.tolist())
+        if gap > earlier + last.noise:
+            return None
         now, before = self.mismatch(last), self.mismatch(samples[-2])
         if not now < before:
             return None
         last.limit = min(last.limit, 0.5 * now)
-        earlier = float(np.abs(samples[-2].spectrum - 1).min())
         if (
             gap > 5e-3
             or now > 0.9 * before

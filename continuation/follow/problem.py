@@ -23,6 +23,7 @@ PRECISE = 1e-11
 _MOST_ITERATIONS = 9
 # A correction that stops shrinking below this size has met the rounding error of G.
 _ROUNDING_FLOOR = 1e-8
+_NOTHING = np.zeros(0)
 
 
 @dataclass(slots=True, eq=False)
@@ -57,7 +58,7 @@ class Sample:
     frame: Any = None
     limit: float = math.inf
     data: Any = None
-    tangent: Array = field(default_factory=lambda: np.zeros(0))
+    tangent: Array = field(default_factory=lambda: _NOTHING)
     orientation: float = 1.0
     turn: float = 0.0
     residual: float = 0.0
@@ -69,7 +70,7 @@ class Sample:
 
     def aimed(self, direction: Array, u: Array | None = None) -> "Sample":
         """Return an origin for a step from `u` (by default, from here) in any `direction`."""
-        unit = direction / np.linalg.norm(direction * self.weights)
+        unit = direction / self.length(direction)
         return replace(self, u=self.u if u is None else u, tangent=unit, bend=None)
 
     def length(self, vector: Array) -> float:
@@ -134,6 +135,8 @@ class Problem(ABC):
     tolerance = 1e-6
     #: Whether the margins are those of stability, so that every change in their signs must be explained.
     margins_are_stability = True
+    #: How far from a branch point the error of discretisation may distort the branches.
+    blur = 0.0
     #: Whether equations that are not smooth can put a corner in the curve.
     has_corners = True
     #: The first step onto a new branch, which is shortened until the critical margin is below `critical_margin`.
@@ -269,18 +272,18 @@ class Problem(ABC):
 
 def guess(u: Array, weights: Array, frame: Any = None) -> Sample:
     """Return a sample of which only the place is known."""
-    empty = np.zeros(0)
-    return Sample(u, weights, empty, empty, 0.0, empty, frame=frame)
+    return Sample(u, weights, _NOTHING, _NOTHING, 0.0, _NOTHING, frame=frame)
 
 
 def stability_record(sample: Sample, free: int) -> dict[str, Any]:
     """Return the entries that every record has, but for the state."""
+    margins, noise = sample.margins.tolist(), sample.noise
     return {
         "parameters": sample.u[len(sample.u) - free :],
         "spectrum": sample.spectrum,
-        "unstable": int((sample.margins > sample.noise).sum()),
-        "critical": int((~(np.abs(sample.margins) > sample.noise)).sum()),
-        "accuracy": sample.noise,
+        "unstable": sum(margin > noise for margin in margins),
+        "critical": sum(not abs(margin) > noise for margin in margins),
+        "accuracy": noise,
     }
 
 
