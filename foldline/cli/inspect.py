@@ -1,30 +1,86 @@
 """`foldline catalog` and `foldline equilibria`."""
 
 import argparse
+import sys
+import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import foldline as fl
 from catalog import index
-from continuation.export.text import table
+from continuation.diagram.solution import format_values
+from continuation.errors import InputError
+from continuation.export.text import printable, table
+from continuation.models.entries import Interval
+from continuation.models.toml_file import read_toml
 from foldline.cli.options import COMPLETE, add_model, chosen_model, command
 
 
 def register(commands: Any) -> None:
     """Add the commands."""
-    parser = command(commands, "catalog", _catalog, "list the built-in models, or print one as a model file")
+    parser = command(commands, "catalog", _catalog, "list the built-in models, or describe one")
     parser.add_argument("name", nargs="?", metavar="NAME")
+    parser.add_argument("--toml", action="store_true", help="print the model file instead of the description")
     add_model(command(commands, "equilibria", _equilibria, "list the equilibria at fixed parameters, with their types"))
 
 
 def _catalog(options: argparse.Namespace) -> int:
+    if options.toml and not options.name:
+        raise InputError("--toml: name the model to print, as in `foldline catalog lorenz --toml`")
     if options.name:
-        index.read(options.name)
-        print(index.model_files()[options.name].read_text(encoding="utf-8"), end="")
+        model = index.read(options.name)
+        text = index.locate(options.name).read_text(encoding="utf-8-sig") if options.toml else None
+        print(text or "\n".join(_introduction(options.name, model)) + "\n", end="")
         return COMPLETE
-    models = {name: index.read(name) for name in index.model_files()}
-    rows = [[name, ", ".join(model.states), ", ".join(model.vary), model.name] for name, model in models.items()]
+    (files, problems), rows = index.scan(), []
+    for name, path in files.items():
+        try:
+            model = read_toml(path)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        states = ", ".join(model.states[:6]) + ", ..." * (len(model.states) > 6)
+        rows.append([name, states, ", ".join(model.vary), model.name])
     print("\n".join(table(["Name", "States", "Varies", "Model"], rows)))
+    print("\n`foldline catalog NAME` describes one; `foldline explore NAME` draws its diagram.")
+    for problem in problems:
+        print(f"foldline: warning: left out: {printable(problem)}", file=sys.stderr)
     return COMPLETE
+
+
+def _introduction(name: str, model: fl.Model) -> list[str]:
+    """Return the equations, what each name means, the presets, and how to go on."""
+    lines = [
+        line for text in (model.name, model.source, model.description) for line in textwrap.wrap(printable(text), 118)
+    ]
+    # The text of a model ends with the values of its parameters, which the table below gives with their meanings.
+    lines += map(printable, str(model.replace(name="", source="", description="", notes=())).split("\n")[:-1])
+    for heading, values in (
+        (["State", "Start"], {state: model.start.get(state) for state in model.states}),
+        (["Parameter", "Value"], model.parameters),
+        (["Definition", ""], {key: None for key in model.meanings if key not in (*model.states, *model.parameters)}),
+    ):
+        rows = [[key, "" if v is None else f"{v:.10g}", model.meanings.get(key, "")] for key, v in values.items()]
+        lines += ["", *table([*heading, "Meaning"], rows)] if rows else []
+    if model.presets:
+        rows = [
+            [
+                key,
+                format_values({**each.get("parameters", {}), **each.get("start", {})}, 12),
+                _ranges(each.get("vary", {})),
+                each.get("description", ""),
+            ]
+            for key, each in model.presets.items()
+        ]
+        lines += ["", *table(["Preset", "Sets", "Varies", "Description"], rows)]
+    steps = [[f"foldline explore {name}", f"its diagram for {_ranges(model.vary)}"]] if model.vary else []
+    steps += [[f"foldline explore {name} --preset {key}", "a preset"] for key in list(model.presets)[:1] if model.vary]
+    steps += [[f"foldline catalog {name} --toml", "its model file, to copy and change"]]
+    return [*lines, "", *table(["Try", "For"], steps)]
+
+
+def _ranges(vary: Mapping[str, Interval]) -> str:
+    return " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in vary.items())
 
 
 def _equilibria(options: argparse.Namespace) -> int:
