@@ -5,6 +5,7 @@
 >>> diagram.points("hopf")
 """
 
+from continuation.behaviour.basins import Basins
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import VERSION, Diagram
 from continuation.diagram.solution import Solution, SpecialPoint
@@ -12,18 +13,21 @@ from continuation.errors import ConvergenceError, FoldlineError, InputError
 from continuation.flows.trajectory import Trajectory
 from continuation.models.model import Model
 from continuation.observables.location import Observation
+from continuation.proofs.verdict import Verdict
 from continuation.sensitivity.result import Sensitivities
 from foldline._analysis import equilibria, explore, follow
-from foldline._behaviour import plot_phase
+from foldline._behaviour import basins, plot_phase
 from foldline._export import export, to_frame
 from foldline._files import load, read_model, save
 from foldline._observables import extrema, observe, optimum, sensitivities, zeros
 from foldline._plots import plot, plot_map, plot_spectrum
+from foldline._proofs import check_dulac, check_lyapunov
 from foldline._simulation import poincare_map, simulate
 
 __version__ = VERSION
 
 __all__ = [
+    "Basins",
     "Branch",
     "ConvergenceError",
     "Diagram",
@@ -35,6 +39,10 @@ __all__ = [
     "Solution",
     "SpecialPoint",
     "Trajectory",
+    "Verdict",
+    "basins",
+    "check_dulac",
+    "check_lyapunov",
     "equilibria",
     "explore",
     "export",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from continuation.behaviour.basins import Basins
 from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    subject: Diagram | Branch | Solution | Trajectory,
+    subject: Diagram | Branch | Solution | Trajectory | Basins,
     path: PathLike | None = None,
     *,
     x: str | None = None,
@@ -37,7 +38,7 @@ def plot(
     shade: bool = True,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Draw a diagram or a branch against its parameter, or a cycle, an orbit or a trajectory against time.
+    """Draw a diagram or a branch against its parameter; a cycle, an orbit or a trajectory against time; or basins.
 
     Args:
         subject: what to draw.
@@ -50,9 +51,13 @@ def plot(
         shade: in the plane of two parameters, whether to colour each region by what is stable there.
         ax: draw on this Matplotlib Axes instead of a new figure.
     """
-    from continuation.plots import choice, solutions, space
+    from continuation.plots import basins, choice, solutions, space
 
     limits = (_limits(xlim, "xlim"), _limits(ylim, "ylim"), _limits(zlim, "zlim"))
+    if isinstance(subject, Basins):
+        if (z, zlim, log) != (None, None, None) or not isinstance(y, str | None):
+            raise InputError("basins are drawn on flat, linear axes; choose one state for x and one for y")
+        return basins.plot_basins(subject, path, x=x, y=y, xlim=limits[0], ylim=limits[1], ax=ax)
     subject, heading = _drawable(subject)
     if log is not None:
         log = entries.option(log, "log", ("x", "y", "xy", "none"))
@@ -90,7 +95,9 @@ def _drawable(subject: object) -> tuple[Diagram | Trajectory, str | None]:
             else subject.type.capitalize()
         )
         return one_period(subject), f"{what} at {format_values(subject.parameters)}"
-    raise InputError(f"plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, not {shorten(subject)}")
+    raise InputError(
+        f"plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, or basins, not {shorten(subject)}"
+    )
 
 
 def plot_spectrum(solution: Solution, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Figure":

@@ -111,8 +111,8 @@ def _survey_impulsive(model: Model, starts: list[Array] | None, time: float | No
         portrait.notes += ["the equilibria are those of the flow between impulses"] * bool(portrait.equilibria)
     for state in starts:
         own = System(model.replace(start=dict(zip(model.states, state.tolist()))))
-        end, count = (np.inf, _IMPULSES) if time is None else (time, None)
-        portrait.trajectories.append(simulation.simulate(own, 0.0, end, count, TOLERANCE, _STEPS * (count or 20)))
+        wanted, most = None if time else _IMPULSES, _STEPS * _IMPULSES
+        portrait.trajectories.append(simulation.simulate(own, 0.0, time or np.inf, wanted, TOLERANCE, most))
     found, dynamics = periodic.Collection(model, model.max_order or MAX_ORDER), ReturnMap(periodic.idle_system(model))
     try:
         calibrate(dynamics)

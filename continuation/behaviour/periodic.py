@@ -7,7 +7,6 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.system import System
-from continuation.cycles.ends import amplitude
 from continuation.cycles.mesh import DEGREE, TO_POWERS
 from continuation.cycles.problem import Cycles
 from continuation.cycles.recurrence import attractor_loops, forced_loops
@@ -16,20 +15,31 @@ from continuation.diagram.kinds import Stability
 from continuation.diagram.solution import Solution
 from continuation.flows.trajectory import Path
 from continuation.follow.problem import Problem, Sample, signature
+from continuation.models.external import is_external
 from continuation.models.model import Model
 from continuation.orbits import search
 from continuation.orbits.dynamics import Dynamics
 
-IDLE = np.zeros(1)
 _MOST_CYCLES = 12
 _SCATTERED = 6
 _SAME = 1e-5
 
 
 def idle_system(model: Model) -> System:
-    """Return a system whose free parameter appears in no equation. Problems need one; its value is `IDLE`."""
+    """Return a system with the free parameter that problems need, which is to stay at its `held` value.
+
+    It is one that appears in no equation. A Python function takes no more, so its first serves, if it has any.
+    """
+    if is_external(model.equations.values()):
+        first = list(model.parameters.items())[:1]
+        return System(model, {name: (v - 1e-6 * (abs(v) or 1), v + 1e-6 * (abs(v) or 1)) for name, v in first})
     name = "idle" + "_" * max(map(len, (*model.states, *model.parameters, *model.definitions)))
     return System(model.replace(name=model.name, parameters={name: 0.0}), {name: (-1.0, 1.0)})
+
+
+def held(system: System) -> Array:
+    """Return the model's own values of the free parameters."""
+    return np.asarray(system.inputs[list(system.slots)])
 
 
 def without_impulses(model: Model) -> Model:
@@ -51,17 +61,24 @@ class Collection:
         self.model, self.max_order = model, max_order
         self.solutions: list[Solution] = []
 
-    def add_cycles(self, system: System, state: Array, way: float = 1.0) -> None:
-        """Add the cycle that a trajectory of an `idle_system` approaches, and the shorter ones that it doubled from."""
-        inputs = system.place(state, IDLE)
+    def add_cycles(self, system: System, state: Array, way: float = 1.0, *, expected: bool = False) -> None:
+        """Add the cycle that a trajectory of an `idle_system` approaches, and the shorter ones that it doubled from.
+
+        Only if a cycle is `expected` is a trajectory tried that merely came back near by.
+        """
+        if not system.slots:
+            return
+        inputs = system.place(state)
         if system.is_autonomous:
             loops = attractor_loops(system, inputs, way=way, max_order=self.max_order)
         else:
             loops = forced_loops(system, inputs, max_order=self.max_order)
         for loop in loops:
             problem = Cycles(system, loop.order)
-            sample = None if loop.casual else _converged(problem, loop, 0.0)
-            if sample is None or problem.mismatch(sample) < 1e-6 or (system.is_autonomous and amplitude(sample) < 1e-6):
+            sample = None if loop.casual and not expected else _converged(problem, loop, held(system)[0])
+            if sample is None or problem.mismatch(sample) < 1e-6:
+                continue
+            if system.is_autonomous and problem.amplitude(sample) < 1e-6:
                 continue
             # A coarse mesh has solutions that the flow lacks; only one that survives on a finer mesh is a cycle.
             if (finer := problem.refined(sample)) is not sample:
@@ -69,11 +86,13 @@ class Collection:
 
     def add_orbit(self, dynamics: Dynamics, point: Array, order: int) -> None:
         """Add the orbit of a map or a return map that passes close to `point`."""
-        flat = np.abs(point) < 1e-5 * dynamics.units(IDLE)
+        if not dynamics.system.slots:
+            return
+        flat = np.abs(point) < 1e-5 * dynamics.units(held(dynamics.system))
         flat[: dynamics.system.n] &= dynamics.system.faces
         flat[dynamics.system.n :] = False
         for guess in [np.where(flat, 0.0, point), point] if flat.any() else [point]:
-            problem, sample = dynamics.rough_orbit(guess, IDLE, order) or (None, None)
+            problem, sample = dynamics.rough_orbit(guess, held(dynamics.system), order) or (None, None)
             if problem is not None and sample is not None and (sample := problem.settle(sample)) is not None:
                 problem, sample = problem.least_order(sample)
                 if sample is not None:
@@ -82,6 +101,8 @@ class Collection:
     def _add(self, problem: Problem, sample: Sample) -> None:
         record, system = {**problem.record(sample), "parameters": np.zeros(0)}, problem.system
         if (np.abs(record["spectrum"] - 1) < 1e-6).any() or not system.contains(record["profile"], 1e-7).all():
+            return
+        if abs(sample.u[-1] - held(system)[0]) > 1e-6 * np.ptp(system.ranges):
             return
         family = dataclasses.replace(problem.family, model=self.model, free=(), shown=())
         mark = signature(record)
@@ -122,7 +143,7 @@ def find_cycles(system: System, found: Collection, equilibria: Sequence[Solution
 
 def repetition(dynamics: Dynamics, points: Array, most: int, tolerance: float) -> int:
     """Return the least order at which the last of `points` repeats an earlier one; zero if there is none."""
-    gaps = np.abs(dynamics.gap(points[-1:], points[-2 : -most - 2 : -1], IDLE)).max(axis=1)
+    gaps = np.abs(dynamics.gap(points[-1:], points[-2 : -most - 2 : -1], held(dynamics.system))).max(axis=1)
     return int(np.argmax(gaps < tolerance)) + 1 if (gaps < tolerance).any() else 0
 
 
@@ -132,13 +153,13 @@ def find_orbits(dynamics: Dynamics, found: Collection, starts: Iterable[Array]) 
     states = np.vstack([*starts, system.guess, system.scatter(random, 24, 1.0)])
     on_faces = np.where(system.faces & (random.random(states.shape) < 0.5), 0.0, states)
     points = dynamics.starts(np.vstack([states, on_faces[::3]]))
-    free = np.zeros((len(points), 1))
+    free = np.tile(held(system), (len(points), 1))
     with np.errstate(all="ignore"):
         runs = dynamics.iterate(points, free, 300 + found.max_order).points
         seeds = [(run[-1], repetition(dynamics, run, found.max_order, 1e-4)) for run in runs]
         for order in (1, 2)[: found.max_order]:
             seeds += [(seed.point, order) for seed in search.newton(dynamics, points, free, order)]
-        seeds += [(seed.point, seed.order) for seed in search.scan(dynamics, IDLE, min(found.max_order, 2))]
+        seeds += [(seed.point, seed.order) for seed in search.scan(dynamics, held(system), min(found.max_order, 2))]
     for point, order in seeds:
         known = (np.abs(s._record["profile"] - point[: system.n]) < _SAME * system.scale for s in found.solutions)
         if order and not any(near.all(axis=1).any() for near in known):

@@ -15,6 +15,7 @@ from continuation.errors import ConvergenceError
 from continuation.flows.integrate import absolute_floor, explicit, implicit, integrate
 from continuation.flows.trajectory import Outcome, Path, Trajectory
 from continuation.models.entries import Interval
+from continuation.models.external import is_external
 from continuation.models.model import Model
 from continuation.orbits.attractors import calibrate
 from continuation.orbits.maps import MapDynamics
@@ -54,6 +55,8 @@ def survey(model: Model, starts: Sequence[Array] | None, time: float | None = No
     system = System(model)
     system.check_finite()
     portrait, found = Portrait(model, system), periodic.Collection(model, model.max_order or MAX_ORDER)
+    if is_external(model.equations.values()) and not model.parameters:
+        portrait.notes.append("periodic solutions of a Python function are found only if it has a parameter")
     if starts is None:
         starts = [system.guess] if model.start or system.n > 2 or not (system.is_flow and system.is_autonomous) else []
     if model.kind == "map":

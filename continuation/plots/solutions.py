@@ -50,14 +50,20 @@ def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, col
         return [states[..., names.index(name)] if name in names else times for name in (x, y)]
 
     if trajectory.model.kind == "map":
-        dots = {"marker": ".", "markersize": 4, "linestyle": "none" if x in names else "-", "linewidth": 0.4}
+        dots: dict[str, Any] = {
+            "marker": ".",
+            "markersize": 4,
+            "linestyle": "none" if x in names else "-",
+            "linewidth": 0.4,
+        }
         ax.plot(*pick(path.times, path.states), color=colour, **(dots | style))
         return
     per_step = int(np.clip(12_000 // max(1, len(path.pieces)), 4, 24))
     times, states = path.sampled(per_step)
     leaps = np.flatnonzero(np.diff(path.times) == 0)
     states[(leaps[:, None] * per_step + np.arange(1, per_step)).ravel()] = np.nan
-    ax.plot(*pick(times, states), color=colour, **({"linewidth": 1.2} | style))
+    style.setdefault("linewidth", 1.2)
+    ax.plot(*pick(times, states), color=colour, **style)
     ends = np.stack([path.states[leaps], path.states[leaps + 1], np.full((len(leaps), len(names)), np.nan)], axis=1)
     across, up = pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, len(names)))
     if len(leaps):

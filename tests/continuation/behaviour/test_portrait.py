@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import foldline as fl
+from continuation.behaviour.periodic import Collection, idle_system
 from continuation.behaviour.portrait import limits, survey
+from continuation.models.external import is_external
 
 
 def test_nested_cycles_are_found_with_their_stability():
@@ -42,3 +44,15 @@ def test_orbits_of_a_map():
     assert fixed == pytest.approx(sorted(np.roots([0.5, 0.7, -1])))
     (pair,) = (orbit for orbit in orbits if orbit.order == 2)
     assert pair.stability == "stable" and pair.profile["x"].sum() == pytest.approx(1.4)
+
+
+def test_a_python_function_that_is_not_traced_has_its_cycle():
+    def rates(t, y, size=4.0):
+        growth = (size - y[0] ** 2 - y[1] ** 2) / 4
+        return [growth * y[0] - y[1], growth * y[1] + y[0]]
+
+    model = fl.Model.from_function(rates, ["x", "y"], sparsity=np.ones((2, 2)))
+    assert is_external(model.equations.values())
+    found = Collection(model, 1)
+    found.add_cycles(idle_system(model), np.ones(2))
+    assert [cycle.maximum["x"] for cycle in found.solutions] == pytest.approx([2])  # the circle of radius sqrt(size)

@@ -1,0 +1,104 @@
+"""`foldline basins`, `foldline dulac` and `foldline lyapunov`."""
+
+import argparse
+import dataclasses
+import json
+from typing import Any
+
+import foldline as fl
+from continuation.behaviour.basins import CAVEAT, basins_csv
+from continuation.errors import InputError
+from continuation.export.text import printable
+from continuation.models import entries
+from continuation.storage.atomic import write_atomically
+from foldline._behaviour import DEFAULT_MAX_STEPS
+from foldline._proofs import DEFAULT_TIMEOUT
+from foldline.cli.dynamics import add_out, add_start, state, wrote
+from foldline.cli.options import (
+    COMPLETE,
+    FAILED,
+    INCOMPLETE,
+    add_model,
+    chosen_model,
+    command,
+    output_folder,
+    pairs,
+    ranges,
+)
+
+_STATUS = {"proved": COMPLETE, "refuted": FAILED, "undecided": INCOMPLETE}
+
+
+def register(commands: Any) -> None:
+    """Add the commands."""
+    parser = command(commands, "basins", _basins, "find which attractor each start in a box reaches")
+    add_model(parser)
+    parser.add_argument(
+        "--box", action="append", required=True, metavar="STATE=LO:HI", help="one side; may be repeated"
+    )
+    add_start(parser, "values for the states that are not in the box")
+    parser.add_argument("--grid", metavar="N", help="values of each state (default: about 1,700 starts in all)")
+    parser.add_argument(
+        "--max-steps", default=DEFAULT_MAX_STEPS, metavar="N", help="for one start (default: %(default)s)"
+    )
+    add_out(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
+    _add_check(command(commands, "dulac", _dulac, "check exactly that a Dulac function rules out closed orbits"))
+    parser = command(commands, "lyapunov", _lyapunov, "check exactly that a Lyapunov function shows global stability")
+    _add_check(parser)
+    parser.add_argument(
+        "--equilibrium", action="append", default=[], metavar="NAME=VALUE,...",
+        help="roughly where it is (default: the only stable one); in FUNCTION, x_eq is the exact value of x there",
+    )  # fmt: skip
+
+
+def _add_check(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    parser.epilog = "Exit status: 0 proved, 1 refuted, 2 bad input, 3 undecided."
+    parser.add_argument("function", metavar="FUNCTION", help="an expression in the states and parameters, in quotes")
+    parser.add_argument(
+        "--domain", action="append", default=[], metavar="STATE=LO:HI", help="another range; inf is allowed"
+    )
+    parser.add_argument("--timeout", default=DEFAULT_TIMEOUT, metavar="SECONDS", help="(default: %(default)g)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the sentence")
+
+
+def _basins(options: argparse.Namespace) -> int:
+    model = chosen_model(options)
+    box, start = ranges(options.box, "--box", model.states, "state"), state(model, options.start)
+    folder = output_folder(options.out)
+    found = fl.basins(model, box, start=start, grid=options.grid, max_steps=options.max_steps)
+    fates = [
+        {"kind": a.kind, "description": a.description, "count": a.count, "state": a.solution and a.solution.state}
+        for a in found.attractors
+    ]
+    print(json.dumps({"starts": found.index.size, "attractors": fates, "note": CAVEAT}) if options.json else found)
+    write_atomically(folder / "basins.csv", basins_csv(found).encode())
+    fl.plot(found, folder / "basins.png")
+    wrote(folder, "basins.csv", "basins.png")
+    return INCOMPLETE if any(fate.kind == "undetermined" for fate in found.attractors) else COMPLETE
+
+
+def _dulac(options: argparse.Namespace) -> int:
+    return _report(fl.check_dulac(_narrowed(options), options.function, timeout=options.timeout), options)
+
+
+def _lyapunov(options: argparse.Namespace) -> int:
+    model = _narrowed(options)
+    near = state(model, options.equilibrium, "--equilibrium") or None
+    return _report(fl.check_lyapunov(model, options.function, equilibrium=near, timeout=options.timeout), options)
+
+
+def _narrowed(options: argparse.Namespace) -> fl.Model:
+    def span(text: str, place: str) -> entries.Interval:
+        if text.count(":") != 1:
+            raise InputError(f"{place}: expected LO:HI, not '{text}'")
+        return entries.interval(text.split(":"), place, infinite=True)
+
+    model, given = chosen_model(options), pairs(options.domain, "--domain", "STATE=LO:HI")
+    return model.replace(domain=entries.table(given, "--domain", span, model.states, "state"))
+
+
+def _report(verdict: fl.Verdict, options: argparse.Namespace) -> int:
+    print(json.dumps(dataclasses.asdict(verdict)) if options.json else printable(str(verdict)))
+    return _STATUS[verdict.outcome]
