@@ -97,6 +97,9 @@ def _describe(solution: Solution) -> str:
         return f"{solution.type} at {format_values(solution.state, 4)}"
     order = f" of order {solution.order}" if solution.on == On.ORBIT or solution.order != 1 else ""
     period = f", period {solution.period:.6g}," if solution.period else ""
+    if solution.on == On.CYCLE and solution.model.forcing_period is None:
+        spans = (f"{x} from {low:.4g} to {solution.maximum[x]:.4g}" for x, low in list(solution.minimum.items())[:3])
+        return f"{solution.type}{order}{period} with {', '.join(spans)}"
     return f"{solution.type}{order}{period} through {format_values(solution.state, 4)}"
 
 
