@@ -76,7 +76,9 @@ class Audit:
             return min((y - self.low).min() + 1e-9, (np.minimum(self.high, 1e3) - y).min())
 
         outside.terminal = True
-        return solve_ivp(lambda t, y: self.rates(y), (0, time), start, "LSODA", rtol=1e-9, atol=1e-30, events=[outside, *events])
+        return solve_ivp(
+            lambda t, y: self.rates(y), (0, time), start, "LSODA", rtol=1e-9, atol=1e-30, events=[outside, *events]
+        )
 
     def _cycle(self, start: np.ndarray) -> Iterator[str]:
         def peak(t: float, y: np.ndarray) -> float:
@@ -123,5 +125,7 @@ class Audit:
 
 def _repeats(points: np.ndarray, tolerance: float = 1e-5) -> int:
     """Return the least order up to four at which the last points repeat, or zero."""
-    orders = (k for k in range(1, 5) if len(points) > 2 * k and np.abs(points[-k:] - points[-2 * k : -k]).max() < tolerance)
+    orders = (
+        k for k in range(1, 5) if len(points) > 2 * k and np.abs(points[-k:] - points[-2 * k : -k]).max() < tolerance
+    )
     return next(orders, 0)

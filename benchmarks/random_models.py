@@ -10,7 +10,9 @@ POSITIVE = (0, math.inf)
 
 def make(seed: int) -> tuple[str, dict[str, Any]]:
     """Return the sort of model number `seed`, and its arguments for `Model`."""
-    sort, build = (("polynomial", _polynomial), ("rational", _rational), ("impulsive", _impulsive))[(0, 1, 0, 1, 2)[seed % 5]]
+    sort, build = (("polynomial", _polynomial), ("rational", _rational), ("impulsive", _impulsive))[
+        (0, 1, 0, 1, 2)[seed % 5]
+    ]
     return sort, {"name": f"{sort} {seed}", "parameters": {"p": 1}, "max_order": 4, **build(random.Random(seed))}
 
 
@@ -21,7 +23,9 @@ def _number(dice: random.Random, low: float, high: float) -> str:
 def _polynomial(dice: random.Random) -> dict[str, Any]:
     states = "xyz"[: dice.choice((1, 2, 2, 2, 3))]
     degree = {1: 5, 2: 3, 3: 2}[len(states)]
-    terms = ["*".join(term) or "1" for k in range(degree + 1) for term in itertools.combinations_with_replacement(states, k)]
+    terms = [
+        "*".join(term) or "1" for k in range(degree + 1) for term in itertools.combinations_with_replacement(states, k)
+    ]
     equations = {}
     for i, state in enumerate(states):
         chosen = dict.fromkeys([states[(i + 1) % len(states)], state, *dice.sample(terms, 3)])
@@ -39,11 +43,15 @@ def _community(dice: random.Random, species: int, slot: int) -> dict[str, str]:
     if slot >= 0:
         numbers[slot] = f"(p*{numbers[slot]})"
     capacity, attack, death, harvest, half = numbers
-    feeding = dice.choice((f"{attack}/({half} + x)", f"{attack}*x/({half} + x^2)", f"{attack}/({half} + x^2/3)", attack))
+    feeding = dice.choice(
+        (f"{attack}/({half} + x)", f"{attack}*x/({half} + x^2)", f"{attack}/({half} + x^2/3)", attack)
+    )
     growth = dice.choice(("1", "1", f"(x - {_number(dice, -0.5, 0.6)})"))
     fear = dice.choice(("1", f"1/(1 + {_number(dice, 0.1, 2)}*y)"))
     prey = f"{growth}*({fear} - x/{capacity}) - y*{feeding}"
-    predator = f"{_number(dice, 0.4, 1)}*x*{feeding} - {death}" + dice.choice(("", "", f" - {_number(dice, 0.01, 0.2)}*y"))
+    predator = f"{_number(dice, 0.4, 1)}*x*{feeding} - {death}" + dice.choice(
+        ("", "", f" - {_number(dice, 0.01, 0.2)}*y")
+    )
     if slot == 3 or dice.random() < 0.3:
         on_prey = dice.random() < 0.5
         prey += f" - {harvest}/(1/2 + x)" * on_prey
@@ -51,7 +59,11 @@ def _community(dice: random.Random, species: int, slot: int) -> dict[str, str]:
     if species == 2:
         return {"x": f"x*({prey})", "y": f"y*({predator})"}
     top = _number(dice, 0.1, 0.5)
-    return {"x": f"x*({prey})", "y": f"y*({predator} - {top}*z/(1 + y))", "z": f"z*({top}*y/(1 + y) - {_number(dice, 0.02, 0.12)})"}
+    return {
+        "x": f"x*({prey})",
+        "y": f"y*({predator} - {top}*z/(1 + y))",
+        "z": f"z*({top}*y/(1 + y) - {_number(dice, 0.02, 0.12)})",
+    }
 
 
 def _rational(dice: random.Random) -> dict[str, Any]:

@@ -42,11 +42,19 @@ def try_model(seed: int, tally: Counter[str]) -> None:
         print(f"{seed} {sort}: crashed\n{traceback.format_exc(-3)}", flush=True)
         return
     late = any("time limit" in warning for warning in diagram.warnings)
-    verdict = "out of time" if late else ("silent fault" if diagram.complete else "fault with a warning") if faults else None
+    verdict = (
+        "out of time" if late else ("silent fault" if diagram.complete else "fault with a warning") if faults else None
+    )
     tally.update([f"{sort} models", *filter(None, [verdict]), *["incomplete"] * (not diagram.complete)])
     tally.update({"special points": len(diagram.points()), "seconds exploring": round(seconds, 1)})
     if verdict or not diagram.complete or seconds > 20:
-        print(f"{seed} {sort} ({seconds:.0f} s): {verdict or ''}", *faults[:2], *diagram.warnings[:2], sep="\n    ", flush=True)
+        print(
+            f"{seed} {sort} ({seconds:.0f} s): {verdict or ''}",
+            *faults[:2],
+            *diagram.warnings[:2],
+            sep="\n    ",
+            flush=True,
+        )
 
 
 def main() -> int:

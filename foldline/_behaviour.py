@@ -11,7 +11,7 @@ from continuation.errors import InputError
 from continuation.models import entries
 from continuation.models.model import Model
 from foldline._files import ModelLike, PathLike, as_model
-from foldline._plan import _check_periodic
+from foldline._plan import check_periodic
 from impulsive.motion import ImpulsiveMotion
 
 if TYPE_CHECKING:
@@ -90,5 +90,5 @@ def _motion(model: Model) -> Motion:
     if system.n > LARGEST_DENSE:
         raise InputError(f"basins take at most {LARGEST_DENSE} states, not {system.n}")
     system.check_finite()
-    _check_periodic(system)
+    check_periodic(system)
     return ImpulsiveMotion(model) if model.impulses else MapMotion(model) if model.kind == "map" else FlowMotion(model)

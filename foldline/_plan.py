@@ -62,7 +62,7 @@ def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) 
         model.max_order or DEFAULT_MAX_ORDER[len(model.vary)],
     )
     system.check_finite()
-    _check_periodic(system)
+    check_periodic(system)
     for law in system.laws.describe(model.states):
         explorer.note(f"{law} is conserved, and is held at its value at the start")
     if not system.is_flow:
@@ -100,7 +100,7 @@ def _explore_orbits(explorer: Explorer, dynamics: Dynamics, max_order: int) -> N
             )
 
 
-def _check_periodic(system: System) -> None:
+def check_periodic(system: System) -> None:
     """Refuse a model that depends on time in a way that does not repeat with its stated period."""
     model, equations = system.model, system.equations
     if system.is_autonomous:

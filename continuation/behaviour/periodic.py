@@ -10,7 +10,7 @@ from continuation.compiled.system import System
 from continuation.cycles.mesh import DEGREE, TO_POWERS
 from continuation.cycles.problem import Cycles
 from continuation.cycles.recurrence import attractor_loops, forced_loops
-from continuation.cycles.starts import _converged
+from continuation.cycles.starts import converged_cycle
 from continuation.diagram.kinds import Stability
 from continuation.diagram.solution import Solution
 from continuation.flows.trajectory import Path
@@ -75,7 +75,7 @@ class Collection:
             loops = forced_loops(system, inputs, max_order=self.max_order)
         for loop in loops:
             problem = Cycles(system, loop.order)
-            sample = None if loop.casual and not expected else _converged(problem, loop, held(system)[0])
+            sample = None if loop.casual and not expected else converged_cycle(problem, loop, held(system)[0])
             if sample is None or problem.mismatch(sample) < 1e-6:
                 continue
             if system.is_autonomous and problem.amplitude(sample) < 1e-6:

@@ -19,8 +19,9 @@ from continuation.errors import InputError
 Expr = Any
 SparseLinear = Callable[[Array], tuple[Array, scipy.sparse.csc_array]]
 
-# LLVM's optimiser takes time quadratic in the size of a function, and gains little on a long one.
-_MOST_OUTPUTS_OPTIMISED = 400
+# LLVM's optimiser stays off. With the fast-math flags that SymEngine sets, it regroups some sums wrongly (a test keeps
+# an example), its time is quadratic in the size of a function, and it makes these functions less than a third faster.
+_OPTIMISATION = 0
 # A larger field is compiled in blocks, which are joined in Python.
 _MOST_ROWS_WHOLE = 500
 
@@ -89,7 +90,7 @@ class SymbolicField(Field):
             derivatives = self._along(self._smooth, [direction], order)
             return self.inputs + direction, [entry for row in derivatives[1:] for entry in row]
 
-        return self._compiled(("directional", order), build, hot=False)
+        return self._compiled(("directional", order), build)
 
     def series(self, order: int, *, flow: bool = False) -> Routine:
         def build() -> tuple[list[Expr], list[Expr]]:
@@ -99,7 +100,7 @@ class SymbolicField(Field):
             outputs = [entry / math.factorial(k) for k, row in enumerate(derivatives) for entry in row]
             return self.inputs + [symbol for row in path for symbol in row], outputs
 
-        return self._compiled(("series", order, flow), build, hot=False)
+        return self._compiled(("series", order, flow), build)
 
     def derivatives(self, columns: Sequence[int]) -> list[list[Expr]]:
         """Return the rows of df/dz[columns] as expressions."""
@@ -149,14 +150,13 @@ class SymbolicField(Field):
             rows.append([f.diff(s) for f in rows[-1]])
         return [[f.xreplace({s: 0}) for f in row] for row in rows]
 
-    def _compiled(self, key: Hashable, build: Callable[[], tuple[list[Expr], list[Expr]]], hot: bool = True) -> Routine:
+    def _compiled(self, key: Hashable, build: Callable[[], tuple[list[Expr], list[Expr]]]) -> Routine:
         if key not in self._routines:
             inputs, outputs = build()
             if self._floors:
                 outputs = [output.xreplace(self._floors) for output in outputs]
-            level = int(hot and len(outputs) <= _MOST_OUTPUTS_OPTIMISED)
             try:
-                compiled = se.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=level)
+                compiled = se.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=_OPTIMISATION)
             except (RuntimeError, ValueError) as error:
                 raise InputError(f"the equations or their derivatives are not real-valued functions: {error}") from None
             function, data = compiled.as_ctypes()

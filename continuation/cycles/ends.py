@@ -74,23 +74,8 @@ def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
         return None
     spent = last.frame.has_logarithms and (last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any()
     spent |= period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
-    unit, value = PARAMETER_WEIGHT / last.weights[-1], last.u[-1]
-    moved, earlier = problem.stillness(samples)
-    if moved <= (1e-4 if spent else SETTLED) and len(saddles := _saddles(problem, last)):
-        # The parameter converges exponentially in the period, so what is left to go is less than this.
-        error = max(moved * unit, abs(last.tangent[-1] / last.tangent[-2]) * period) + 1e-8 * unit
-        kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
-        return _loop(problem, last, kind, value, error, saddles, f"a {kind} loop")
-    if moved <= 2e-5 and (fold := _saddle_node(problem, last, earlier)) is not None:
-        return _loop(
-            problem,
-            last,
-            Kind.SNIC,
-            fold.sample.u[-1],
-            fold.point.error,
-            fold.sample.u[None, :-1],
-            "a saddle-node on the cycle",
-        )
+    if ending := loop(problem, samples, 1e-4 if spent else SETTLED):
+        return ending
     if spent:
         what = f"a state falls below {_SMALLEST_STATE:g} or the period grows {_LONGEST:g}-fold"
         return Ending(
@@ -99,7 +84,24 @@ def long_period(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
     return None
 
 
-def _loop(problem: "Cycles", last: Sample, kind: Kind, value: float, error: float, saddles: Array, what: str) -> Ending:
+def loop(problem: "Cycles", samples: Sequence[Sample], stillness: float) -> Ending | None:
+    """End at a loop through saddles, if the parameter has come to rest within `stillness`; or at a saddle-node."""
+    last, (moved, earlier) = samples[-1], problem.stillness(samples)
+    unit = PARAMETER_WEIGHT / last.weights[-1]
+    if moved <= stillness and len(saddles := _saddles(problem, last)):
+        # The parameter converges exponentially in the period, so what is left to go is less than this.
+        error = (moved + 1e-8) * unit
+        kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
+        return _ending(problem, last, kind, last.u[-1], error, saddles, f"a {kind} loop")
+    if moved <= max(2e-5, stillness) and (fold := _saddle_node(problem, last, earlier)) is not None:
+        place, what = fold.sample.u, "a saddle-node on the cycle"
+        return _ending(problem, last, Kind.SNIC, place[-1], fold.point.error, place[None, :-1], what)
+    return None
+
+
+def _ending(
+    problem: "Cycles", last: Sample, kind: Kind, value: float, error: float, saddles: Array, what: str
+) -> Ending:
     where = "; ".join("(" + ", ".join(f"{x + 0.0:.6g}" for x in saddle[:6]) + ")" for saddle in saddles)
     point = problem.point(last, kind, error, note=f"the period is infinite; the loop passes through {where}")
     point = dataclasses.replace(point, _record={**point._record, "parameters": np.array([value]), "saddles": saddles})

@@ -153,6 +153,9 @@ class Cycles(PeriodicProblem):
             return Ending(reason, complete=False)
         return adaptation.between_steps(self, last)
 
+    def stalled(self, samples: Sequence[Sample]) -> Ending | None:
+        return ends.loop(self, samples, 1e-4) if self.system.is_autonomous else None
+
     def refined(self, sample: Sample) -> Sample:
         fine = adaptation.moved(self, sample, replace(sample.frame.split(2), exacting=True), self)
         if fine is None:

@@ -41,7 +41,14 @@ def attractor_loops(system: System, inputs: Array, *, way: float, max_order: int
         if burst is None:
             flight = implicit(system.field, inputs, way * _FOREVER, _TOLERANCE, floor, _STIFF_STEPS)
         else:
-            flight = explicit(system.field.linear().handle, inputs, way * _FOREVER, _TOLERANCE, floor, burst)
+            flight = explicit(
+                system.field.linear().handle,
+                inputs,
+                way * _FOREVER,
+                _TOLERANCE,
+                floor,
+                max(_BURSTS[0], system.effort(burst)),
+            )
         late = flight.path.states[len(flight.path.states) // 2 :]
         extent = late.max(axis=0) - late.min(axis=0)
         if (

@@ -47,7 +47,7 @@ def hopf_direction(found: Found, at: Sample) -> Array:
 def from_simulation(system: System, branches: Sequence[Branch], max_order: int) -> Iterator[Start | Doubt]:
     """Yield the cycles that trajectories settle on across the range, and the shorter ones that they doubled from."""
     random = np.random.default_rng(3)
-    for value in slices(*system.ranges[0], _SLICES).tolist():
+    for value in slices(*system.ranges[0], _SLICES)[: 1 + system.effort(16)].tolist():
         for attempt, (state, way) in enumerate(_initial_states(system, branches, value, random)):
             inputs = system.place(state, np.array([value]))
             find = partial(attractor_loops, way=way, patient=attempt == 0) if system.is_autonomous else forced_loops
@@ -55,7 +55,7 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
                 if _is_familiar(branches, loop, value):
                     continue
                 problem = Cycles(system, loop.order)
-                sample = _converged(problem, loop, value)
+                sample = converged_cycle(problem, loop, value)
                 isolated = sample is not None and np.abs(sample.spectrum - 1).min() > 1e-6
                 if not isolated and loop.settled and system.is_autonomous and _is_neutral(system, loop, inputs, way):
                     yield Doubt("the cycles are not isolated, as in a conservative system, so they were not followed")
@@ -85,7 +85,7 @@ def _initial_states(
 ) -> Iterator[tuple[Array, float]]:
     """Yield states, each with a direction of time. In the plane, time reversed finds the unstable cycles too."""
     laws = system.laws
-    states = [(state, 1.0) for state in (system.guess, *system.scatter(random, _SCATTERED, 0.7))]
+    states = [(state, 1.0) for state in (system.guess, *system.scatter(random, system.effort(_SCATTERED), 0.7))]
     planar = system.is_autonomous and system.n == 2
     for branch in (
         branch
@@ -127,7 +127,7 @@ def _is_familiar(branches: Sequence[Branch], loop: Loop, value: float) -> bool:
     return False
 
 
-def _converged(problem: Cycles, loop: Loop, value: float) -> Sample | None:
+def converged_cycle(problem: Cycles, loop: Loop, value: float) -> Sample | None:
     first, last = loop.times
     steps = loop.path.times[(loop.path.times - first) * (loop.path.times - last) < 0]
     # The outermost steps are left out: they could make slivers.

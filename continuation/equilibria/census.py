@@ -22,7 +22,7 @@ _MOST_DEGENERATE = 20
 
 def census(system: System) -> list[Solution]:
     """Return the equilibria in the domain, sorted by their states."""
-    found, sizes = search(system, np.zeros(1), _EFFORT)
+    found, sizes = search(system, np.zeros(1), system.effort(system.effort(_EFFORT)) + 30)
     family = Family(On.EQUILIBRIUM, system.model, (), ())
     kept: list[_Point] = []
     for row in np.argsort(sizes + (found != 0).sum(axis=1), kind="stable"):

@@ -7,7 +7,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle, evaluate
 from continuation.compiled.dense import equilibrate, solve_augmented
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, helper, kernel
 
 # How a guess is iterated. RELAX starts as implicit Euler steps in time and so tends to stable equilibria.
 # DEFLATE is repelled by the roots that are known at its parameter value. ROAM lets the parameter move too.
@@ -83,12 +83,33 @@ def _move(u: Array, units: Array, matrix: Array, factor: float, box: Array) -> b
     return outside
 
 
+@allocating
+def _is_singular(values: Array, u: Array, units: Array, faces: Array, matrix: Array) -> bool:
+    """Tell whether the Jacobian is singular to rounding, so that a whole stretch passes for a root.
+
+    It must be so both in the given units and relative to the root itself, since either alone may be a poor choice.
+    """
+    n, determinant = faces.size, 1.0
+    own, other = np.empty(n + 1), np.empty((n + 1, n + 2))
+    for j in range(n + 1):
+        own[j] = abs(u[j]) if u[j] != 0.0 else units[j]
+        determinant *= abs(matrix[j, j]) if j < n else 1.0
+    if determinant < 1e-13:
+        _direction(values, u, own, faces, 0.0, False, other)
+        for j in range(n):
+            if abs(other[j, j]) < 1e-13:
+                return True
+    return False
+
+
 @helper
-def _snap(handle: Handle, inputs: Array, values: Array, u: Array, units: Array, matrix: Array, box: Array) -> None:
+def _snap(
+    handle: Handle, inputs: Array, values: Array, u: Array, units: Array, matrix: Array, box: Array, weak: bool
+) -> None:
     """Put states that are converging to zero or to a bound exactly there, if their rates then vanish exactly."""
     n = u.size - 1
     for j in range(n):
-        reach = 1e3 * abs(matrix[j, n]) * units[j] + 1e-15 * units[j]
+        reach = 1e3 * abs(matrix[j, n]) * units[j] + (WEAK if weak else 1e-15) * units[j]
         inputs[j] = u[j]
         for target in (box[0, j], box[1, j], 0.0):
             if abs(u[j] - target) <= min(reach, 10 * WEAK * units[j]):
@@ -144,6 +165,8 @@ def find_roots(
                 shift = 0.0
             previous = size
         if size < WEAK:
-            _snap(handle, inputs, values, u, units, matrix, box)
+            weak = _is_singular(values, u, units, faces, matrix)
+            _snap(handle, inputs, values, u, units, matrix, box, weak)
+            size = max(size, 0.01 * WEAK) if weak else size
         sizes[r] = size if size < WEAK and not (distinct and _is_known(u, units, roots, sizes, r)) else math.inf
     return sizes

@@ -64,7 +64,7 @@ def search(system: System, values: Array, effort: int) -> tuple[Array, Array]:
 def find_seeds(system: System) -> Array:
     """Return equilibria across the range, as rows (state, parameter); those with more states at zero come first."""
     low, high = system.ranges[0]
-    effort = 30 + 12 * min(system.n, 12) + 4 * 2 ** min(int(system.faces.sum()), 8)
+    effort = 12 + system.effort(18 + 12 * min(system.n, 12) + 4 * 2 ** min(int(system.faces.sum()), 8))
     found, sizes = search(system, slices(low, high, _SLICES), effort)
     # With the parameter free, Newton's method also lands on isolas that lie between the slices.
     random, count = np.random.default_rng(2), 3 * effort

@@ -177,6 +177,8 @@ class Follower:
             wall = int(approached[np.argmin(origin.walls[approached])])
             error = abs(origin.walls[wall]) / origin.weights[-1]
             self.track.end(problem.at_wall(self.track.samples[-1], wall, error))
+        elif (ending := problem.stalled(self.track.samples)) is not None:
+            self.track.end(ending)
         elif problem.has_corners and (beyond := _round_corner(problem, origin)) is not None:
             turned = origin.tangent[-1] * beyond.tangent[-1] < 0
             if problem.margins_are_stability and (turned or ((origin.margins > 0) != (beyond.margins > 0)).any()):

@@ -38,6 +38,8 @@ def resolve(problem: Problem, origin: Sample, new: Sample, step: float) -> Passa
         if any(wall not in touched for wall in _outside(event.sample)):
             arc.samples[reach := s] = event.sample
             break
+        if event.branching and (ending := problem.ending_at(event.sample)) is not None:
+            return Passage(stops, ending)
         ending = problem.at_wall(event.sample, touched[0], event.error) if touched else None
         point = problem.identify(event)
         # Where a rate constant's range ends at zero, whole sets of equilibria appear; that is no bifurcation.

@@ -107,11 +107,17 @@ class PeriodicProblem(Problem):
             or not (gap < 10 * last.noise or 0.7 < gap / earlier * (before / now) ** 2 < 1.4)
         ):
             return None
+        return self._merge(last, certain=now < 1e-5)
+
+    def ending_at(self, sample: Sample) -> Ending | None:
+        return self._merge(sample, certain=True) if self.mismatch(sample) < self.resolution else None
+
+    def _merge(self, last: Sample, *, certain: bool) -> Ending | None:
         problem, rough = self.halved(last)
         start = problem.settle(rough)
         found = start and nearest_point(problem, start, lambda found: found.point.kind == Kind.PERIOD_DOUBLING, 12)
         if found is None:
-            if now > 1e-5:
+            if not certain:
                 return None
             reason = f"merges with a branch of half the period near {self.where(last)}, at a point that was not located"
             return Ending(reason, complete=False)

@@ -184,6 +184,14 @@ class Problem(ABC):
         """Prepare the first sample of a branch that was reached by switching."""
         return sample
 
+    def ending_at(self, sample: Sample) -> Ending | None:
+        """At a branch point: return an end if going on would only retrace the branch."""
+        return None
+
+    def stalled(self, samples: Sequence[Sample]) -> Ending | None:
+        """When no step converges: return an end if the place where that happens explains it."""
+        return None
+
     def may_branch(self, origin: Sample, new: Sample) -> bool:
         """Tell whether a change of orientation between these samples is to be believed."""
         return True

@@ -20,7 +20,7 @@ def of_solution(solution: Solution, quantities: Sequence[str] | None = None) -> 
     quantities = _usual(solution) if quantities is None else quantities
     compiled = {quantity: formula(solution.model, quantity) for quantity in quantities}
     _check_isolated(solution)
-    solution = _converged(solution)
+    solution = converged_cycle(solution)
     values = {quantity: value(solution, quantity) for quantity in quantities}
     for quantity, number in values.items():
         if np.isnan(number):
@@ -83,7 +83,7 @@ def _check_isolated(solution: Solution) -> None:
         )
 
 
-def _converged(solution: Solution) -> Solution:
+def converged_cycle(solution: Solution) -> Solution:
     """A row of a branch is converged only as far as the follower needed."""
     if solution.on == On.EQUILIBRIUM:
         return solution
