@@ -17,6 +17,7 @@ from continuation.proofs.verdict import Verdict
 from continuation.sensitivity.result import Sensitivities
 from foldline._analysis import equilibria, explore, follow
 from foldline._behaviour import basins, plot_phase
+from foldline._custom import Problem
 from foldline._export import export, to_frame
 from foldline._files import load, read_model, save
 from foldline._observables import extrema, observe, optimum, sensitivities, zeros
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "Model",
     "Observation",
+    "Problem",
     "Sensitivities",
     "Solution",
     "SpecialPoint",

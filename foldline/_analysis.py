@@ -19,13 +19,14 @@ from continuation.explore.restart import revive
 from continuation.explore.start import Doubt, Start, own_branch
 from continuation.models import entries
 from continuation.models.model import MAX_ORDER, Model
+from foldline._custom import Problem, model_of
 from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import births, explore_model
 from foldline._progress import Progress
 
 
 def explore(
-    model: ModelLike,
+    model: ModelLike | Problem,
     vary: Mapping[str, Any] | None = None,
     *,
     parameters: Mapping[str, Any] | None = None,
@@ -40,7 +41,7 @@ def explore(
     """Find every branch and special point of a model as a parameter varies.
 
     Args:
-        model: a `Model`, a model file or a catalog name.
+        model: a `Model`, a model file or a catalog name; or a `Problem` of your own.
         vary: the parameter and its range, as in `{"q": (0, 12)}`; by default, the model's own. With a second entry,
             each special point is then followed as a curve in both.
         parameters: other values for some of the model's parameters.
@@ -52,6 +53,7 @@ def explore(
         resume: go on from what an earlier run, with the same arguments, left at `path`.
         progress: whether to show progress; by default, only on a terminal or in a notebook.
     """
+    model = model_of(model) if isinstance(model, Problem) else model
     model = _with_range(as_model(model, parameters, vary=vary, max_order=max_order))
     began, settings = time.monotonic(), {"cycles": bool(cycles), "max_step": _step(max_step)}
     if resume and path is None:

@@ -12,13 +12,14 @@ from continuation.equilibria import search, sparse
 from continuation.equilibria.problem import DenseEquilibria
 from continuation.errors import InputError
 from continuation.explore.explorer import Explorer
-from continuation.explore.problems import PROBLEMS
+from continuation.explore.problems import OWN_PROBLEMS, PROBLEMS
 from continuation.explore.start import Birth, crossing_branches, doubled_branch
 from continuation.models.model import Model
 from continuation.orbits import attractors
 from continuation.orbits import search as orbit_search
 from continuation.orbits.dynamics import Dynamics
 from continuation.orbits.maps import MapDynamics
+from foldline import _custom
 from impulsive.exploration import quiet_starts
 from impulsive.orbits import ImpulsiveOrbits
 from impulsive.return_map import ReturnMap
@@ -46,6 +47,8 @@ def dynamics_of(system: System) -> Dynamics:
 def explore_model(explorer: Explorer, *, cycles: bool) -> None:
     """Fill an explorer with the whole diagram of its model."""
     model = explorer.model
+    if len(model.vary) == 2 and model._equations in OWN_PROBLEMS:
+        raise InputError("vary: a Problem is followed in one parameter; make the second one an unknown")
     if len(model.vary) == 2 and len(model.states) > LARGEST_DENSE:
         raise InputError(
             f"vary: two parameters can be varied for up to {LARGEST_DENSE} states; sweep the second instead"
@@ -62,6 +65,8 @@ def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) 
         model.max_order or DEFAULT_MAX_ORDER[len(model.vary)],
     )
     system.check_finite()
+    if system.equations in OWN_PROBLEMS:
+        return explorer.run(_custom.starts(system), dict.fromkeys(BRANCHING, crossing_branches))
     check_periodic(system)
     for law in system.laws.describe(model.states):
         explorer.note(f"{law} is conserved, and is held at its value at the start")

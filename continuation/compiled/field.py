@@ -116,7 +116,6 @@ class SymbolicField(Field):
         routine = self._compiled(
             ("nonzeros", columns),
             lambda: (self.inputs, self._smooth + [self._smooth[i].diff(self.inputs[j]) for i, j in pairs]),
-            hot=False,
         )
         return routine, np.array(pairs, int).reshape(-1, 2)
 

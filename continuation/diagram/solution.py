@@ -154,7 +154,7 @@ class Solution:
         return dict(zip(self._family.model.states, self._record.get(entry, self._record["state"]).tolist()))
 
     def _summary(self) -> str:
-        if self.on == On.EQUILIBRIUM:
+        if self.order is None:
             return format_values(self.state)
         return f"order {self.order}" + (f", period {self.period:.7g}" if self.period else "")
 

@@ -1,6 +1,7 @@
 """Which problem continues a stored solution."""
 
 from collections.abc import Callable, Iterable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from continuation.equilibria.problem import DenseEquilibria
 from continuation.equilibria.sparse import SparseEquilibria
 from continuation.errors import InputError
 from continuation.follow.problem import Problem
+from continuation.models.equations import Equations
 from continuation.orbits.maps import MapOrbits
 
 # For each sort of solution, the problem that continues it. The front door adds the entry for impulsive models.
@@ -22,8 +24,14 @@ PROBLEMS: dict[str, Callable[[System, Solution], Problem]] = {
 }
 
 
+# The equations of users' own problems, while these live.
+OWN_PROBLEMS: "WeakKeyDictionary[Equations, Callable[[System], Problem]]" = WeakKeyDictionary()
+
+
 def problem_for(system: System, solution: Solution) -> Problem:
     """Return the problem whose curve passes through `solution`."""
+    if system.equations in OWN_PROBLEMS:
+        return OWN_PROBLEMS[system.equations](system)
     sort = "impulsive" if system.model.impulses else solution.on
     if sort not in PROBLEMS:
         raise InputError(f"no problem is known that continues a solution of the sort '{sort}'")
