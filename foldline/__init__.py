@@ -24,6 +24,8 @@ from foldline._observables import extrema, observe, optimum, sensitivities, zero
 from foldline._plots import plot, plot_map, plot_spectrum
 from foldline._proofs import check_dulac, check_lyapunov
 from foldline._simulation import poincare_map, simulate
+from foldline._sweeps.result import Sweep
+from foldline._sweeps.run import sweep
 
 __version__ = VERSION
 
@@ -40,6 +42,7 @@ __all__ = [
     "Sensitivities",
     "Solution",
     "SpecialPoint",
+    "Sweep",
     "Trajectory",
     "Verdict",
     "basins",
@@ -62,6 +65,7 @@ __all__ = [
     "save",
     "sensitivities",
     "simulate",
+    "sweep",
     "to_frame",
     "zeros",
 ]

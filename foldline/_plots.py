@@ -9,8 +9,8 @@ from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution, SpecialPoint, format_values
-from continuation.errors import InputError, shorten
-from continuation.export.quantities import listed
+from continuation.errors import InputError, shorten, suggestion
+from continuation.export.quantities import listed, titled
 from continuation.export.text import words
 from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
@@ -18,6 +18,7 @@ from continuation.orbits.attractors import calibrate
 from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import dynamics_of
 from foldline._simulation import one_period
+from foldline._sweeps.result import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    subject: Diagram | Branch | Solution | Trajectory | Basins,
+    subject: Diagram | Branch | Solution | Trajectory | Basins | Sweep,
     path: PathLike | None = None,
     *,
     x: str | None = None,
@@ -39,6 +40,8 @@ def plot(
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw a diagram or a branch against its parameter; a cycle, an orbit or a trajectory against time; or basins.
+
+    A sweep is drawn as the places of its special points against the swept parameters.
 
     Args:
         subject: what to draw.
@@ -58,6 +61,10 @@ def plot(
         if (z, zlim, log) != (None, None, None) or not isinstance(y, str | None):
             raise InputError("basins are drawn on flat, linear axes; choose one state for x and one for y")
         return basins.plot_basins(subject, path, x=x, y=y, xlim=limits[0], ylim=limits[1], ax=ax)
+    if isinstance(subject, Sweep):
+        if any(option is not None for option in (z, zlim, log)):
+            raise InputError("a sweep is drawn on two linear axes; for more, choose one of its rows")
+        return _plot_sweep(subject, path, x, y, limits[0], limits[1], ax)
     subject, heading = _drawable(subject)
     if log is not None:
         log = entries.option(log, "log", ("x", "y", "xy", "none"))
@@ -76,6 +83,28 @@ def plot(
     if isinstance(subject, Diagram):
         return choice.plot_flat(subject, path, log=log, shade=shade, **view)
     return solutions.plot_trajectory(subject, path, heading=heading, **view)
+
+
+def _plot_sweep(
+    sweep: Sweep, path: PathLike | None, x: str | None, y: str | Sequence[str] | None,
+    xlim: entries.Interval | None, ylim: entries.Interval | None, ax: "Axes | None",
+) -> "Figure":  # fmt: skip
+    from continuation.plots.thresholds import plot_thresholds
+
+    up, *more = listed(y or next(iter(sweep.model.vary)))
+    if more:
+        raise InputError("y: for a sweep, choose one quantity")
+    table = sweep._table("points", {})
+    if up not in table and not str(up).isidentifier():
+        table, up = sweep._table("points", titled(up)), next(iter(titled(up)))
+    # A parameter that shares its name with a fixed column is found under the name of its group.
+    table |= {title.partition(".")[2]: table[title] for title in table if title.startswith(("row.", "parameters."))}
+    across = [x] if x else list(sweep.rows[0])[: 1 if ax else 3]
+    for name in (*across, up):
+        if name not in table or any(isinstance(value, str) for value in table[name]):
+            raise InputError(f"cannot plot '{name}'{suggestion(name, [*sweep.rows[0], *sweep.model.vary])}")
+    heading = sweep.model.name + ("" if sweep.complete else " (incomplete)")
+    return plot_thresholds(table, path, across, up, heading, xlim, ylim, ax)
 
 
 def as_diagram(branch: Branch) -> Diagram:

@@ -37,15 +37,13 @@ def listed(observables: str | Iterable[str]) -> list[str]:
     )
 
 
-def observe(diagram: Diagram, observables: str | Iterable[str]) -> Observed:
-    """Read observables, and evaluate them along every branch, so that a faulty one is refused at once."""
+def titled(observables: str | Iterable[str]) -> Observed:
+    """Give each observable its title."""
     observed: dict[str, str] = {}
     for title, expression in map(split_title, listed(observables)):
         if title in observed:
             raise InputError(f"the observable '{title}' is given twice")
         observed[title] = expression
-        for branch in diagram.branches:
-            along(branch, expression)
     return observed
 
 

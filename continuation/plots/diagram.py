@@ -29,7 +29,7 @@ from continuation.export.text import words
 from continuation.models.entries import Interval
 from continuation.plots import views
 from continuation.plots.labelling import Label, label_points
-from continuation.plots.style import COLOURS, DOTS, LINES, PathLike, canvas, finish, literal, marker, title
+from continuation.plots.style import COLOURS, LINES, PathLike, canvas, dots, finish, literal, marker, title
 
 Colours = dict[Branch, tuple[str, str]]
 
@@ -78,7 +78,7 @@ def plot_diagram(
     drawn = [b for b in branches if any(_has(b, x, name) for name in names)]
     entries = legend_entries(drawn, {branch: colours[branch] for branch in drawn})
     if any(line.get_label() == "_attractor" for row in grid for line in row[0].lines):
-        entries.append(Line2D([], [], label="attractor", **dict(DOTS, markersize=4)))
+        entries.append(Line2D([], [], label="attractor", **dots(4)))
     annotate(figure, [panel for row in grid for panel in row], diagram, entries, labels, own=ax is None)
     return finish(figure, path)
 
@@ -143,10 +143,10 @@ def _draw_panel(
     if len(up) and y == "lyapunov":
         if x in diagram.vary:
             across, up = np.hstack([(across, up), *(_exponents(branch, x) for branch in colours)])
-        ax.plot(across, up, **dict(DOTS, markersize=2.2, color="0.2"))
+        ax.plot(across, up, **dots(2.2, "0.2"))
         ax.axhline(0, color="0.6", linewidth=0.7)
     elif len(up):
-        ax.plot(across, up, rasterized=True, label="_attractor", **DOTS)
+        ax.plot(across, up, rasterized=True, label="_attractor", **dots())
     if limits[0]:
         ax.set_xlim(limits[0])
     low, high = ax.get_xlim()
@@ -215,7 +215,9 @@ def annotate(
 
 def crowd_entry() -> Line2D:
     """Return the legend's entry for the points that have no label."""
-    return Line2D([], [], label="others in a crowd\nare unlabelled", **dict(marker("fold"), markersize=3))
+    return Line2D(
+        [], [], label="others in a crowd\nare unlabelled", color="black", marker="o", mfc="white", ms=3, ls=""
+    )
 
 
 def draw_branches(ax: Axes, branches: Sequence[Branch], colours: Colours, x: str, y: str) -> list[Label]:
@@ -291,7 +293,7 @@ def draw_cycles(ax: Axes, branch: Branch, colour: str, names: Sequence[str]) -> 
     for i in np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], count))).tolist():
         cycle = branch[i]
         loop = [cycle.profile.get(name, np.full(len(cycle.times), curves(branch, name)[i, 0])) for name in names]  # type: ignore[index]
-        ax.plot(*loop, color=colour, **dict(LINES[cycle.stability], linewidth=0.6))
+        ax.plot(*loop, color=colour, linewidth=0.6, linestyle=LINES[cycle.stability]["linestyle"])
 
 
 def branch_colours(branches: Sequence[Branch]) -> Colours:

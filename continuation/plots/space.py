@@ -25,7 +25,7 @@ from continuation.plots.diagram import (
     line_style,
 )
 from continuation.plots.labelling import Label
-from continuation.plots.style import COLOURS, DOTS, PathLike, canvas, finish, marker, title
+from continuation.plots.style import COLOURS, PathLike, canvas, dots, finish, marker, title
 
 Names = Sequence[str | None]
 Limits = Sequence[Interval | None]
@@ -44,7 +44,7 @@ def plot_diagram(diagram: Diagram, path: PathLike | None, names: Names, limits: 
     if scan := diagram.orbit_diagram:
         columns = {next(iter(diagram.vary)): scan.values[:, None], **scan.state}
         if set(chosen) <= columns.keys():
-            panel.plot(*map(np.ravel, np.broadcast_arrays(*map(columns.get, chosen))), rasterized=True, **DOTS)  # type: ignore[arg-type]
+            panel.plot(*map(np.ravel, np.broadcast_arrays(*map(columns.get, chosen))), rasterized=True, **dots())  # type: ignore[arg-type]
     _frame(panel, chosen, limits)
     entries = legend_entries(branches, colours) + ([] if _label(panel, diagram, places) else [crowd_entry()])
     annotate(figure, [panel], diagram, entries, [[]], own=ax is None)

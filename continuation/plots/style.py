@@ -25,14 +25,6 @@ LINES: dict[str, dict[str, Any]] = {
     Stability.UNSTABLE: {"linestyle": (0, (4, 2.2)), "linewidth": 1.1},
     Stability.UNDETERMINED: {"linestyle": (0, (1, 1.6)), "linewidth": 1.3},
 }
-DOTS: dict[str, Any] = {
-    "marker": ".",
-    "markersize": 1.2,
-    "markeredgewidth": 0,
-    "linestyle": "none",
-    "color": "0.5",
-    "zorder": 1,
-}
 _SHAPES = dict(
     zip(
         Kind,
@@ -57,6 +49,11 @@ def marker(kind: str) -> dict[str, Any]:
         "linestyle": "none",
         "zorder": 5,
     }
+
+
+def dots(size: float = 1.2, colour: str = "0.5") -> dict[str, Any]:
+    """Return the style of an orbit diagram."""
+    return {"marker": ".", "markersize": size, "markeredgewidth": 0, "linestyle": "none", "color": colour, "zorder": 1}
 
 
 def literal(text: str, width: int = 110) -> str:

@@ -16,20 +16,20 @@ from foldline.cli.options import COMPLETE, command, span
 def register(commands: Any) -> None:
     """Add the commands."""
     parser = command(commands, "export", _export, "write a stored diagram as CSV, JSON, GraphML, LaTeX and HTML")
-    parser.add_argument("file", metavar="FILE.h5")
+    _add_file(parser)
     parser.add_argument(
         "--out",
         metavar="PATH",
         help="one .csv, .json, .graphml, .tex or .html file, or a folder for them all (default: FILE-export)",
     )
     parser.add_argument(
-        "--table", choices=TABLES, help="what a CSV file holds (default: as its name says, or branches)"
+        "--table", choices=[*TABLES, "rows"], help="what a CSV file holds (default: as its name says, or branches)"
     )
     parser.add_argument(
         "--observable", action="append", default=[], metavar="EXPR", help="a further column; may be repeated"
     )
     parser = command(commands, "plot", _plot, "draw a stored diagram")
-    parser.add_argument("file", metavar="FILE.h5")
+    _add_file(parser)
     parser.add_argument("--x", metavar="EXPR", help="a varied parameter, a state, period or an observable")
     parser.add_argument("--y", action="append", metavar="EXPR", help="the same, or lyapunov; one panel for each")
     parser.add_argument("--z", metavar="EXPR", help="a third axis")
@@ -45,13 +45,35 @@ def register(commands: Any) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
+def _add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE.h5", help="a diagram or a sweep")
+    parser.add_argument("--row", type=int, metavar="N", help="of a sweep, the diagram of this row, counted from 0")
+
+
+def _stored(options: argparse.Namespace) -> fl.Diagram | fl.Sweep:
+    from continuation.storage.hdf5 import holds_sweep
+
+    if options.row is None:
+        return fl.Sweep(options.file) if holds_sweep(options.file) else fl.load(options.file)
+    sweep = fl.Sweep(options.file)
+    if not 0 <= options.row < len(sweep):
+        raise InputError(f"--row {options.row}: the sweep has the rows 0 to {len(sweep) - 1}")
+    if (diagram := sweep[options.row]) is None:
+        raise InputError(f"--row {options.row}: it has no diagram: {sweep.messages[options.row] or 'it is pending'}")
+    return diagram
+
+
+def _name(options: argparse.Namespace, ending: str) -> str:
+    """Return the default name of the output, beside the file."""
+    return f"{Path(options.file).with_suffix('')}{'' if options.row is None else f'-row{options.row}'}{ending}"
+
+
 def _export(options: argparse.Namespace) -> int:
-    diagram, file = fl.load(options.file), Path(options.file)
-    out = options.out or f"{file.with_name(file.stem)}-export/"
+    diagram, out = _stored(options), options.out or _name(options, "-export/")
     written = fl.export(diagram, out, table=options.table, observables=options.observable)
     print(f"Wrote {', '.join(path.name for path in written)} in {written[0].parent}", file=sys.stderr)
     try:
-        if len(written) > 1:
+        if len(written) > 1 and isinstance(diagram, fl.Diagram):
             require("plotly", "html")
     except InputError as error:
         print(f"No interactive page was written: {error}", file=sys.stderr)
@@ -62,8 +84,10 @@ def _plot(options: argparse.Namespace) -> int:
     limits: dict[str, Any] = {
         name: span(text, f"--{name}") for name in ("xlim", "ylim", "zlim") if (text := getattr(options, name))
     }
-    diagram, out = fl.load(options.file), options.out or Path(options.file).with_suffix(".png")
-    subject = diagram[options.label] if options.label else diagram
+    diagram, out = _stored(options), options.out or _name(options, ".png")
+    if options.label and isinstance(diagram, fl.Sweep):
+        raise InputError("--label: choose one of the sweep's diagrams with --row")
+    subject: Any = diagram[options.label] if options.label else diagram
     fl.plot(subject, out, x=options.x, y=options.y, z=options.z, log=options.log, shade=options.shade, **limits)
     print(f"Wrote {out}", file=sys.stderr)
     return COMPLETE

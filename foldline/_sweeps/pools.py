@@ -1,0 +1,101 @@
+"""Where rows are computed: in local processes, or in the same processes started by the workers of a Dask cluster."""
+
+import os
+import threading
+import uuid
+from collections.abc import Generator, Mapping
+from concurrent import futures
+from typing import Any
+
+from continuation.errors import FoldlineError, InputError
+from continuation.extras import require
+from foldline._sweeps.rows import Row
+from foldline._sweeps.worker import Result, Worker
+
+Results = Generator[tuple[str, Result], None, None]
+
+_CONNECT_SECONDS = 10
+
+# For each sweep that is running here, the process of each thread that has computed one of its rows.
+_workers: dict[str, dict[int, Worker]] = {}
+
+
+def compute(sweep: str, job: bytes, row: Row) -> Result:
+    """Compute a row in this thread's own process."""
+    return _workers.setdefault(sweep, {}).setdefault(threading.get_ident(), Worker()).compute(job, row)
+
+
+def release(sweep: str) -> None:
+    """Stop the processes of a sweep."""
+    for worker in list(_workers.pop(sweep, {}).values()):
+        worker.close()
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def locally(job: bytes, rows: Mapping[str, Row], workers: int) -> Results:
+    """Yield the key and the result of each row as it is finished."""
+    sweep, pool = uuid.uuid4().hex, futures.ThreadPoolExecutor(workers)
+    try:
+        keys = {pool.submit(compute, sweep, job, row): key for key, row in rows.items()}
+        for future in futures.as_completed(keys):
+            yield keys.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        release(sweep)
+        pool.shutdown()
+        release(sweep)
+
+
+def on_cluster(job: bytes, rows: Mapping[str, Row], scheduler: Any) -> Results:
+    """Like `locally`, through a Dask scheduler, given by its address or as a client or a cluster."""
+    distributed = require("distributed", "dask")
+    client, sweep = _connect(distributed, scheduler), uuid.uuid4().hex
+    keys: dict[Any, str] = {}
+    try:
+        tasks = client.map(_compute_row, list(rows.values()), sweep=sweep, job=job, pure=False)
+        keys = dict(zip(tasks, rows))
+        del tasks
+        for future in distributed.as_completed(keys, loop=client.loop):
+            yield keys.pop(future), _result(distributed, future)
+    finally:
+        try:
+            if client.status == "running":
+                client.cancel(list(keys))
+                client.run(release, sweep, on_error="ignore")
+        except (OSError, futures.CancelledError):
+            pass  # The cluster is gone, and the processes went with it.
+        if client is not scheduler:
+            client.close()
+
+
+def _compute_row(row: Row, sweep: str, job: bytes) -> Result:
+    return compute(sweep, job, row)
+
+
+def _connect(distributed: Any, scheduler: Any) -> Any:
+    if isinstance(scheduler, distributed.Client):
+        return scheduler
+    try:
+        if isinstance(scheduler, str):
+            # A client that fails on a malformed address takes twenty seconds to close.
+            distributed.comm.resolve_address(scheduler)
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"scheduler: cannot connect to {scheduler}: {error}") from None
+
+
+def _result(distributed: Any, future: Any) -> Result:
+    try:
+        result: Result = future.result()
+    except distributed.KilledWorker:
+        return Result(failure="several workers of the cluster died while they computed it")
+    except (Exception, futures.CancelledError) as error:
+        raise FoldlineError(
+            f"the cluster failed ({type(error).__name__}: {error}). Check that it is up and that its scheduler and "
+            "workers have this version of Foldline, then run the sweep again; the finished rows are kept"
+        ) from None
+    return result
