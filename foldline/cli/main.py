@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import foldline
 from continuation.errors import FoldlineError, InputError
-from foldline.cli import behaviour, dynamics, explore, inspect, models, observe, results, sweep
+from foldline.cli import behaviour, dynamics, explore, inspect, models, observe, reproduce, results, sweep
 from foldline.cli.options import BAD_INPUT, FAILED, INTERRUPTED
 
-_MODULES = (explore, inspect, dynamics, behaviour, observe, models, results, sweep)
+_MODULES = (explore, inspect, dynamics, behaviour, observe, models, results, sweep, reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

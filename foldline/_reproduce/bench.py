@@ -1,0 +1,77 @@
+"""The models, diagrams and solutions of one paper, each computed once."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+from catalog import index
+from catalog.claims import Paper, Setting
+from continuation.behaviour import periodic
+from continuation.compiled.system import System
+from continuation.diagram.diagram import Diagram
+from continuation.diagram.kinds import On
+from continuation.diagram.solution import Solution
+from continuation.models.model import Model
+from continuation.models.syntax import Source
+from continuation.orbits.attractors import calibrate
+from foldline._analysis import equilibria, explore
+from impulsive.return_map import ReturnMap
+
+T = TypeVar("T")
+
+
+class Bench:
+    """A cache of results, by model and parameters."""
+
+    def __init__(self, paper: Paper) -> None:
+        self.paper = paper
+        self._results: dict[Hashable, Any] = {}
+
+    def _once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._results:
+            self._results[key] = compute()
+        result: T = self._results[key]
+        return result
+
+    def model(self, setting: Setting) -> Model:
+        """Return the model of a setting, with the paper's abbreviations as definitions."""
+        own = self.paper.definitions.get(setting.model, {})
+        model = self._once(setting.model, lambda: index.read(setting.model).replace(definitions=own))
+        model = model.preset(setting.preset) if setting.preset else model
+        return model.replace(
+            parameters=setting.parameters,
+            vary=setting.vary or model.vary,
+            max_order=setting.max_order or model.max_order,
+        )
+
+    def diagram(self, model: Model) -> Diagram:
+        """Explore a model over its range."""
+        held = {name: value for name, value in model.parameters.items() if name not in model.vary}
+        key = ("diagram", model.name, *held.items(), *model.vary.items(), model.max_order)
+        return self._once(key, lambda: explore(model, progress=False))
+
+    def solutions(self, model: Model, on: str) -> list[Solution]:
+        """Return the solutions of one sort at the model's own parameters."""
+        if on == On.CYCLE:
+            (name,) = model.vary
+            return [found for found in self.diagram(model).at(**{name: model.parameters[name]}) if found.on == on]
+        search = equilibria if on == On.EQUILIBRIUM else _orbits
+        return self._once((on, model.name, *model.parameters.items(), model.max_order), lambda: search(model))
+
+
+def _orbits(model: Model) -> list[Solution]:
+    found, dynamics = periodic.Collection(model, model.max_order or 2), ReturnMap(periodic.idle_system(model))
+    calibrate(dynamics)
+    periodic.find_orbits(dynamics, found, [])
+    return found.solutions
+
+
+def number(model: Model, expression: str | float) -> float:
+    """Evaluate an expression in the model's parameters."""
+    equations = model._equations
+    built = equations.scope.build(Source(str(expression), "claim"))
+    return float(equations.compiled([built]).linear()(System(model).inputs)[0])
+
+
+def numbers(model: Model, expressions: Mapping[str, str | float]) -> dict[str, float]:
+    """Evaluate a table of such expressions, such as a start."""
+    return {name: number(model, expression) for name, expression in expressions.items()}

@@ -1,0 +1,98 @@
+"""The papers' figures, drawn from their captions' parameters."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+import foldline as fl
+from catalog.claims import Figure
+from continuation.compiled.system import System
+from continuation.diagram.kinds import Stability
+from continuation.orbits.attractors import calibrate
+from continuation.plots import maps, style
+from foldline._plan import dynamics_of
+from foldline._reproduce.bench import Bench, numbers
+from foldline._reproduce.measures import Start
+
+_MOST_COLUMNS = 3
+_PANEL = (4.6, 3.7)
+
+
+def _phase(bench: Bench, model: fl.Model, ax: Axes, starts: Sequence[Any] | None = None, **view: Any) -> None:
+    states = starts and [numbers(model, dict(zip(model.states, start))) for start in starts]
+    fl.plot_phase(model, starts=states, ax=ax, **view)
+
+
+def _series(bench: Bench, model: fl.Model, ax: Axes, time: float, y: Sequence[str], start: Start | None = None) -> None:
+    from continuation.plots.solutions import draw_trajectory
+
+    run = fl.simulate(model, time, start=numbers(model, start or {}))
+    for name in y:
+        draw_trajectory(ax, run, None, name, style.COLOURS[model.states.index(name)], label=f"{name} in time")
+    ax.set(xlabel="time", ylabel=", ".join(y))
+
+
+def _diagram(bench: Bench, model: fl.Model, ax: Axes, **view: Any) -> None:
+    fl.plot(bench.diagram(model), ax=ax, **view)
+
+
+def _map(bench: Bench, model: fl.Model, ax: Axes, **view: Any) -> None:
+    fl.plot_map(model, ax=ax, **view)
+
+
+def _successor(bench: Bench, model: fl.Model, ax: Axes, state: str, xlim: Sequence[float]) -> None:
+    """The return map less the identity."""
+    dynamics = dynamics_of(System(model))
+    calibrate(dynamics)
+    across, up = maps.graph(dynamics, model.states.index(state), 1, *xlim)
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax.plot(across, up - across, color=style.COLOURS[0], linewidth=1.4)
+    ax.set(xlim=xlim, xlabel=f"{state} after an impulse", ylabel=f"next {state} − {state}")
+
+
+def _stable(bench: Bench, model: fl.Model, ax: Axes, curves: Mapping[str, str], ylabel: str) -> None:
+    """Observables on the stable part of the diagram, each with its greatest value marked."""
+    diagram, (name,) = bench.diagram(model), model.vary
+    for colour, (label, expression) in zip(style.COLOURS, curves.items()):
+        for branch in diagram.branches:
+            points = np.array([branch.parameters[name], fl.observe(branch, expression)])
+            for part in (part for part in branch.segments if part.stability == Stability.STABLE):
+                ax.plot(*points[:, part.first : part.last + 1], color=colour, label=label if len(curves) > 1 else None)
+        best = fl.optimum(diagram, expression)
+        ax.plot(best.parameters[name], best.value, "o", color=colour, markersize=5)
+    ax.set(xlabel=name, ylabel=ylabel)
+
+
+_DRAWINGS: dict[str, Callable[..., None]] = {
+    "phase": _phase,
+    "series": _series,
+    "diagram": _diagram,
+    "map": _map,
+    "successor": _successor,
+    "stable": _stable,
+}
+
+
+def draw(bench: Bench, figure: Figure, path: Path) -> None:
+    """Draw the panels of a figure under one key, and save it."""
+    count = len(figure.panels)
+    columns = 2 if count == 4 else min(count, _MOST_COLUMNS)
+    rows = math.ceil(count / columns)
+    size = (_PANEL[0] * columns + 2.2, _PANEL[1] * rows + 0.5)
+    sheet, axes = style.canvas(None, path, rows, columns, size=size)
+    key: dict[str, Any] = {}
+    for ax, panel in zip(axes, figure.panels):
+        _DRAWINGS[panel.draw](bench, bench.model(panel.setting), ax, **panel.given)
+        style.title(ax, panel.title)
+        handles, labels = ax.get_legend_handles_labels()
+        key |= dict(zip(labels, handles))
+    for ax in axes[count:]:
+        ax.remove()
+    sheet.suptitle(style.literal(f"{bench.paper.name}: {figure.name}"), x=0.01, ha="left", fontsize=11)
+    if key:
+        sheet.legend(key.values(), key.keys(), loc="outside right center", frameon=False, fontsize=8)
+    style.finish(sheet, path)

@@ -1,0 +1,76 @@
+"""From a claim to a finding: the printed value, the computed value and the verdict."""
+
+import math
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+import foldline as fl
+from catalog.claims import Claim
+from foldline._reproduce.bench import Bench, number
+from foldline._reproduce.measures import MEASURES
+
+# Exact values agree within this, relative to the larger of one and their size.
+EXACT = 1e-7
+_DECIMAL = re.compile(r"-?[0-9]+(?:\.([0-9]+))?")
+
+
+class Verdict(StrEnum):
+    """How a computed value stands to the printed one."""
+
+    AGREES = "agrees"
+    AGREES_IF = "agrees as amended"
+    DIFFERS = "differs"
+    UNDETERMINED = "undetermined"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One row of the report."""
+
+    where: str
+    claim: str
+    printed: str
+    computed: float | str | None
+    verdict: Verdict
+    evidence: str
+    assuming: str
+    remark: str
+
+
+def examine(bench: Bench, claim: Claim) -> Finding:
+    """Compute the counterpart of a claim, and compare."""
+    model = bench.model(claim.setting)
+    printed, shown, computed = claim.printed, str(claim.formula or claim.printed), None
+    try:
+        computed, evidence, solution = MEASURES[claim.measure](bench, model, **claim.given)
+        if claim.formula is not None:
+            printed = number(model, claim.formula) if solution is None else fl.observe(solution, claim.formula)
+            shown += f" = {printed + 0.0:.10g}"
+        if printed is None or any(isinstance(x, float) and math.isnan(x) for x in (printed, computed)):
+            raise fl.ConvergenceError(f"one of the two values is not a number; {evidence}")
+        agrees = holds(computed, claim.relation, printed, claim.within)
+        verdict = Verdict.DIFFERS if not agrees else Verdict.AGREES_IF if claim.assuming else Verdict.AGREES
+    except fl.ConvergenceError as error:
+        computed, verdict, evidence = None, Verdict.UNDETERMINED, str(error)
+    shown = (
+        (f"{claim.relation} " if claim.relation != "=" else "")
+        + shown
+        + (f" ± {claim.within:g}" if claim.within else "")
+    )
+    return Finding(claim.where, claim.about, shown, computed, verdict, evidence, claim.assuming, claim.remark)
+
+
+def holds(computed: float | str, relation: str, printed: float | str, within: float | None = None) -> bool:
+    """Compare. A decimal that is given as text agrees if it is the computed value rounded or cut off."""
+    digits = _DECIMAL.fullmatch(printed) if isinstance(printed, str) else None
+    if isinstance(computed, str) or (isinstance(printed, str) and not digits):
+        return computed == printed
+    value = float(printed)
+    gap, slack = computed - value, EXACT * max(1.0, abs(value))
+    if relation != "=":
+        return {"<": -gap, ">": gap}[relation] > slack
+    if within is not None or not digits:
+        return abs(gap) <= (within or slack)
+    unit = 10.0 ** -len(digits[1] or "")
+    return -unit / 2 - slack * unit <= math.copysign(1.0, value) * gap < unit * (1 - EXACT)
