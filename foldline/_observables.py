@@ -1,6 +1,7 @@
 """Observables and sensitivities."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import overload
 
@@ -41,12 +42,14 @@ def observe(subject: Solution | Branch, expression: str) -> float | Array:
 
 def zeros(subject: Diagram | Branch, expression: str) -> list[Observation]:
     """Locate the isolated zeros of an observable along a branch, or along every branch of a diagram."""
-    return [zero for survey in surveys(subject, expression, "zeros") for zero in survey.zeros()]
+    with surveyed(subject, expression, "zeros") as surveys:
+        return [zero for survey in surveys for zero in survey.zeros()]
 
 
 def extrema(subject: Diagram | Branch, expression: str) -> list[Observation]:
     """Locate the local maxima and minima of an observable inside a branch, or inside every branch of a diagram."""
-    return [peak for survey in surveys(subject, expression, "extrema") for _, peak in survey.extrema]
+    with surveyed(subject, expression, "extrema") as surveys:
+        return [peak for survey in surveys for _, peak in survey.extrema]
 
 
 def optimum(subject: Diagram | Branch, expression: str, *, goal: str = "max") -> Observation:
@@ -55,20 +58,25 @@ def optimum(subject: Diagram | Branch, expression: str, *, goal: str = "max") ->
     `goal` is `max` or `min`. The result's `notes` say if it lies at an end, and what was left out.
     """
     sign = GOALS[entries.option(goal, "goal", GOALS)]
-    best = location.optimum(surveys(subject, expression, "optimum"), sign)
+    with surveyed(subject, expression, "optimum") as surveys:
+        best = location.optimum(surveys, sign)
     if isinstance(subject, Diagram) and not subject.complete:
         return replace(best, notes=(*best.notes, "the diagram is incomplete, so a better solution may be missing"))
     return best
 
 
-def surveys(subject: Diagram | Branch, expression: str, caller: str) -> list[Survey]:
+@contextmanager
+def surveyed(subject: Diagram | Branch, expression: str, caller: str) -> Iterator[list[Survey]]:
     """Evaluate an observable along a branch, or along the one-parameter branches of a diagram."""
     if isinstance(subject, Branch):
-        return [Survey(subject, expression)]
-    if not isinstance(subject, Diagram):
+        model, branches = subject._family.model, [subject]
+    elif isinstance(subject, Diagram):
+        model, branches = subject.model, [branch for branch in subject.branches if not branch.condition]
+    else:
         raise InputError(f"{caller}() takes a diagram or a branch, not {shorten(subject)}")
-    formula(subject.model, expression)
-    return [Survey(branch, expression) for branch in subject.branches if not branch.condition]
+    formula(model, expression)
+    with model._guarded():
+        yield [Survey(branch, expression) for branch in branches]
 
 
 def sensitivities(solution: Solution, of: str | Sequence[str] | None = None) -> Sensitivities:
@@ -88,7 +96,9 @@ def sensitivities(solution: Solution, of: str | Sequence[str] | None = None) -> 
         texts = [of] if isinstance(of, str) else of
         if texts is not None and not (isinstance(texts, list | tuple) and {*map(type, texts)} == {str}):
             raise InputError(f"of: expected an observable or a list of them, not {shorten(of)}")
-        return of_solution(solution, texts)
+        with solution.model._guarded():
+            return of_solution(solution, texts)
     if of is not None:
         raise InputError("of: at a special point the quantity is the parameter's own value, so none can be chosen")
-    return of_threshold(solution, kind, RULES | ({Kind.GRAZING: grazing} if solution.model.impulses else {}))
+    with solution.model._guarded():
+        return of_threshold(solution, kind, RULES | ({Kind.GRAZING: grazing} if solution.model.impulses else {}))

@@ -65,9 +65,10 @@ class Pencil:
         }
         self._laws = len(System(self.model).laws.totals)
 
-    def line(self, name: str) -> Line:
-        """Return the line on which one parameter is free."""
-        return self._line(self.model, name, self.sizes[name])
+    def line(self, name: str, shifts: Mapping[str, float] | None = None) -> Line:
+        """Return the line on which one parameter is free, perhaps with others shifted."""
+        moved = {other: self.model.parameters[other] + shift for other, shift in (shifts or {}).items()}
+        return self._line(self.model.replace(parameters=moved), name, self.sizes[name])
 
     def oblique(self, rates: Mapping[str, float]) -> Line:
         """Return the line on which several parameters move together, at these rates in its own parameter."""

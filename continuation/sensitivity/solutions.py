@@ -17,6 +17,8 @@ from continuation.sensitivity.result import Sensitivities
 
 def of_solution(solution: Solution, quantities: Sequence[str] | None = None) -> Sensitivities:
     """Differentiate observables: G(u, p) = 0 gives du/dp, and the chain rule carries it through the observable."""
+    if quantities is None and solution.on == On.EQUILIBRIUM:
+        return _of_states(solution)
     quantities = _usual(solution) if quantities is None else quantities
     compiled = {quantity: formula(solution.model, quantity) for quantity in quantities}
     _check_isolated(solution)
@@ -35,6 +37,17 @@ def of_solution(solution: Solution, quantities: Sequence[str] | None = None) -> 
         return np.array([evaluate(each, course)[1] for each in compiled.values()]) / line.size
 
     return tabulated(solution, values, pencil.sizes, slopes)
+
+
+def _of_states(equilibrium: Solution) -> Sensitivities:
+    """The states need no compiled observable, which matters when there are thousands."""
+    _check_isolated(equilibrium)
+    pencil = Pencil(equilibrium)
+
+    def slopes(name: str) -> Array:
+        return np.asarray(pencil.line(name).course().jet("state")[:, 1] / pencil.sizes[name])
+
+    return tabulated(equilibrium, equilibrium.state, pencil.sizes, slopes)
 
 
 def tabulated(
@@ -68,7 +81,7 @@ def tabulated(
 
 def _usual(solution: Solution) -> list[str]:
     states, period = solution.model.states, ["period"] * (solution.period is not None)
-    if solution.on == On.EQUILIBRIUM or (solution.on == On.ORBIT and not np.isnan(value(solution, states[0]))):
+    if not np.isnan(value(solution, states[0])):
         return [*period, *states]
     return [*period, *(f"{word}({state})" for state in states for word in ("mean", "min", "max"))]
 
@@ -85,7 +98,7 @@ def _check_isolated(solution: Solution) -> None:
 
 def converged_cycle(solution: Solution) -> Solution:
     """A row of a branch is converged only as far as the follower needed."""
-    if solution.on == On.EQUILIBRIUM:
+    if solution.on == On.EQUILIBRIUM or not solution._family.free:
         return solution
     problem = problem_for(system_of(solution._family, [solution._record]), solution)
     sample = problem.settle(problem.unpack(solution))

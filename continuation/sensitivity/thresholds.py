@@ -10,6 +10,7 @@ import numpy as np
 from continuation.diagram.kinds import BRANCHING, Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import ConvergenceError, InputError
+from continuation.models.external import is_external
 from continuation.sensitivity.pencil import NoDerivativeError, Pencil
 from continuation.sensitivity.result import Sensitivities
 from continuation.sensitivity.solutions import tabulated
@@ -21,6 +22,7 @@ Rule = Callable[[Pencil, str], Callable[[str], float]]
 # A branch point survives a parameter whose push along the critical mode is this small, relative to its other effects.
 _UNBROKEN = 1e-6
 _ROUNDING = 1e-11
+_STEP = 1e-4
 
 
 def of_threshold(point: Solution, kind: str, rules: dict[str, Rule]) -> Sensitivities:
@@ -104,8 +106,11 @@ def _branch_point(pencil: Pencil, own: str) -> Callable[[str], float]:
     def slope(name: str) -> float:
         along, size = pencil.line(name).expansion(), pencil.sizes[name]
         g_xk, g_kk = second_derivatives(along, size)
-        both = pencil.oblique({own: pencil.sizes[own], name: size}).expansion()
-        g_mk = (second_derivatives(both, 1.0)[1] - g_mm - g_kk) / 2
+        if is_external(pencil.model.equations.values()):
+            g_mk = size * pencil.sizes[own] * _differenced_mixed(pencil, own, name, mode)
+        else:
+            both = pencil.oblique({own: pencil.sizes[own], name: size}).expansion()
+            g_mk = (second_derivatives(both, 1.0)[1] - g_mm - g_kk) / 2
         push = size * along.sensitivity()
         effects = abs(g_xk) + abs(g_mk) + np.abs(mode.p[states] * units).max() * np.abs(push[states] / units).max()
         if abs(mode.p @ push) > _UNBROKEN * effects + _ROUNDING * np.abs(hessian).max():
@@ -113,6 +118,14 @@ def _branch_point(pencil: Pencil, own: str) -> Callable[[str], float]:
         return float(-np.linalg.solve(hessian, [g_xk, g_mk])[1] * pencil.sizes[own] / size)
 
     return slope
+
+
+def _differenced_mixed(pencil: Pencil, own: str, name: str, mode: Mode) -> float:
+    """Return g_mk for a Python function, whose parameters cannot be rewritten: f_mk is then a central difference."""
+    f, along, step = pencil.line(own).expansion(), pencil.line(name).expansion(), _STEP * pencil.sizes[name]
+    v_m, v_k = (each.resolve(mode.value.real, each.sensitivity(), mode) for each in (f, along))
+    above, below = (pencil.line(own, {name: sign * step}).expansion().sensitivity() for sign in (1, -1))
+    return float(mode.p @ ((above - below) / (2 * step) + along.drift(v_m, v_k) + f.drift(v_k, 0 * v_k)))
 
 
 RULES: dict[str, Rule] = {

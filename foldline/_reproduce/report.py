@@ -1,6 +1,7 @@
 """A paper's findings and figures, as a report."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,14 +12,16 @@ from catalog.claims import Figure, Paper
 from continuation.export.text import table
 from continuation.storage.atomic import write_atomically
 from foldline._reproduce.bench import Bench
-from foldline._reproduce.verdicts import Finding, Verdict, examine
+from foldline._reproduce.verdicts import Finding, Verdict, examine, written
 
 _PREFACE = (
     "Each printed value below is set beside the value that Foldline {version} computes from the paper's own equations "
     "and parameters. The comparison rests on the text of the paper, not on its images, so a difference may be a slip "
-    "of typesetting or of transcription. A rounded number agrees if it is the computed one rounded or cut off. Counts "
-    "of cycles and orbits come from searches, and fates from simulation: they are evidence, not proof."
+    "of typesetting or of transcription. A statement in words is entered as the count, sign or word that it implies. "
+    "A rounded number agrees if it is the computed one rounded or cut off. Counts of cycles and orbits come from "
+    "searches, and fates from simulation: they are evidence, not proof."
 )
+_BRIEF = 64
 _HEADER = ("Where", "Claim", "Printed", "Computed", "Verdict")
 
 
@@ -44,7 +47,7 @@ class Report:
         )
 
     def __str__(self) -> str:
-        rows = [[_cut(cell, width) for cell, width in zip(_cells(f), (22, 52, 26, 26, 20))] for f in self.findings]
+        rows = [_cells(finding, brief=True) for finding in self.findings]
         missing = [f"Incomplete: {name} was not drawn: {why}" for name, why in self.failures.items()]
         return "\n".join([self.paper.citation, "", *table(_HEADER, rows), "", self.tally, *missing])
 
@@ -102,18 +105,12 @@ def file_name(figure: Figure) -> str:
     return re.sub(r"\W+", "_", figure.name.lower()) + ".png"
 
 
-def _cells(finding: Finding) -> list[str]:
-    value = finding.computed
-    # Below this a computed number is rounding error, and its digits would only mislead.
-    computed = (
-        f"{value if abs(value) > 1e-12 else 0:.10g}"
-        if isinstance(value, float)
-        else ""
-        if value is None
-        else str(value)
-    )
-    claim = finding.claim + (f", taking {finding.assuming}" if finding.assuming else "")
-    return [finding.where, claim, finding.printed, computed, finding.verdict]
+def _cells(finding: Finding, *, brief: bool = False) -> list[str]:
+    """A brief row, for the terminal, has the value of a printed formula without the formula itself."""
+    claim = textwrap.shorten(finding.claim, _BRIEF, placeholder="...") if brief else finding.claim
+    claim += f", taking {finding.assuming}" if finding.assuming else ""
+    printed = f"{finding.printed}, from {finding.formula}" if finding.formula and not brief else finding.printed
+    return [finding.where, claim, printed, written(finding.computed), finding.verdict]
 
 
 def _account(place: int, finding: Finding) -> str:
@@ -130,9 +127,3 @@ def _section(heading: str, lines: list[str]) -> list[str]:
 def _plain(text: str) -> str:
     """Keep Markdown from reading a formula as emphasis or as the edge of a cell."""
     return re.sub(r"([*|])", r"\\\1", text)
-
-
-def _cut(text: str, width: int) -> str:
-    if len(text) > width and " = " in text and text.rpartition(" = ")[2].lstrip("-")[:1].isdigit() and width < 30:
-        return "formula: " + text.rpartition(" = ")[2]
-    return text if len(text) <= width else text[: width - 3] + "..."

@@ -12,6 +12,7 @@ from foldline._reproduce.measures import MEASURES
 
 # Exact values agree within this, relative to the larger of one and their size.
 EXACT = 1e-7
+_ROUNDING = 1e-12
 _DECIMAL = re.compile(r"-?[0-9]+(?:\.([0-9]+))?")
 
 
@@ -30,6 +31,7 @@ class Finding:
 
     where: str
     claim: str
+    formula: str | None
     printed: str
     computed: float | str | None
     verdict: Verdict
@@ -41,24 +43,27 @@ class Finding:
 def examine(bench: Bench, claim: Claim) -> Finding:
     """Compute the counterpart of a claim, and compare."""
     model = bench.model(claim.setting)
-    printed, shown, computed = claim.printed, str(claim.formula or claim.printed), None
+    printed, computed = claim.printed, None
     try:
         computed, evidence, solution = MEASURES[claim.measure](bench, model, **claim.given)
         if claim.formula is not None:
             printed = number(model, claim.formula) if solution is None else fl.observe(solution, claim.formula)
-            shown += f" = {printed + 0.0:.10g}"
         if printed is None or any(isinstance(x, float) and math.isnan(x) for x in (printed, computed)):
             raise fl.ConvergenceError(f"one of the two values is not a number; {evidence}")
         agrees = holds(computed, claim.relation, printed, claim.within)
         verdict = Verdict.DIFFERS if not agrees else Verdict.AGREES_IF if claim.assuming else Verdict.AGREES
     except fl.ConvergenceError as error:
         computed, verdict, evidence = None, Verdict.UNDETERMINED, str(error)
-    shown = (
-        (f"{claim.relation} " if claim.relation != "=" else "")
-        + shown
-        + (f" ± {claim.within:g}" if claim.within else "")
-    )
-    return Finding(claim.where, claim.about, shown, computed, verdict, evidence, claim.assuming, claim.remark)
+    shown = [claim.relation.strip("="), written(printed), f"± {claim.within:g}" if claim.within else ""]
+    context = (evidence, claim.assuming, claim.remark)
+    return Finding(claim.where, claim.about, claim.formula, " ".join(filter(None, shown)), computed, verdict, *context)
+
+
+def written(value: float | str | None) -> str:
+    """Write a value. A number as small as rounding error is zero; its digits would only mislead."""
+    if isinstance(value, float):
+        return f"{0 if abs(value) < _ROUNDING else value:.10g}"
+    return "" if value is None else str(value)
 
 
 def holds(computed: float | str, relation: str, printed: float | str, within: float | None = None) -> bool:

@@ -12,7 +12,7 @@ from continuation.export.text import printable, table
 from continuation.models import entries
 from continuation.observables.formula import formula
 from continuation.observables.location import optimum
-from foldline._observables import GOALS, surveys
+from foldline._observables import GOALS, surveyed
 from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, chosen_model, command, pairs, ranges
 
 
@@ -50,16 +50,16 @@ def _observe(options: argparse.Namespace) -> int:
     if isinstance(subject, fl.Model):
         formula(subject, options.expression)
         subject = fl.explore(subject)
-    along = surveys(subject, options.expression, "observe")
-    found = {
-        "zeros": [zero for survey in along for zero in survey.zeros()],
-        "extrema": [peak for survey in along for _, peak in survey.extrema],
-    }
     best, notes = {}, []
-    try:
-        best = {goal: optimum(along, sign) for goal, sign in GOALS.items()}
-    except fl.ConvergenceError as error:
-        notes.append(str(error))
+    with surveyed(subject, options.expression, "observe") as surveys:
+        found = {
+            "zeros": [zero for survey in surveys for zero in survey.zeros()],
+            "extrema": [peak for survey in surveys for _, peak in survey.extrema],
+        }
+        try:
+            best = {goal: optimum(surveys, sign) for goal, sign in GOALS.items()}
+        except fl.ConvergenceError as error:
+            notes.append(str(error))
     if options.json:
         located = {name: list(map(_described, each)) for name, each in found.items()}
         optima = {goal: _described(each) for goal, each in best.items()}
