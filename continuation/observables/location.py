@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from continuation.arrays import Array
+from continuation.arrays import EPS, Array
 from continuation.diagram.branch import CLOSED, Branch, Segment
 from continuation.diagram.kinds import On, Stability
 from continuation.diagram.solution import Record, Solution, SpecialPoint, format_values
@@ -23,6 +23,7 @@ from continuation.observables.stretch import Stretch, root
 _ROW_ERROR = {On.EQUILIBRIUM: 1e-12, On.ORBIT: 1e-7, On.CYCLE: 1e-6}
 # An observable that is zero on more solutions in a row than this is zero all along, not at a point.
 _LONGEST_ZERO = 3
+_KINDS = {1: "maximum", -1: "minimum"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +75,7 @@ class Survey:
         def moved(record: Record) -> Record:
             changes = {key: record[key] * (1 + pattern) for key in ("profile", "before") if key in record}
             changes |= {key: record[key] * (1 + error) for key in ("times", "period") if key in record}
+            changes["parameters"] = record["parameters"] * (1 + 4 * EPS)
             return {**record, **changes, "state": record["state"] * (1 + pattern) + pattern * self._system.scale}
 
         others = [evaluate(self._compiled, Course(self._system, on, moved(s._record)))[0] for s in self.branch]
@@ -115,18 +117,24 @@ class Survey:
         found = []
         for rows in self._runs():
             turns = list(self._turns(rows))
-            for row, sign in turns:
-                closes = row == len(self.branch) - 1 and self.branch.ends[0].reason == CLOSED
-                inner = rows[0] < row < rows[-1]
-                kind = "maximum" if sign > 0 else "minimum"
-                try:
-                    place = self._peak(row, sign, rows)
-                    if place is None and closes and turns[0] == (0, sign) and self._peak(0, sign, rows) is None:
-                        place = row
-                    found += [] if place is None else [(place, self.observation(kind, place))]
-                except UnresolvedError:
-                    found += [(float(row), self._unlocated(kind, row))] * inner
+            faced = {0: rows[0], len(turns) - 1: rows[-1]}
+            peaks = [self._extremum(row, sign, rows, faced.get(k)) for k, (row, sign) in enumerate(turns)]
+            whole_loop = self.branch.ends[0].reason == CLOSED and len(rows) == len(self.branch)
+            if whole_loop and turns and turns[0][1] == turns[-1][1] and not (peaks[0] or peaks[-1]):
+                peaks[0] = 0.0, self.observation(_KINDS[turns[0][1]], 0)
+            found += [peak for peak in peaks if peak]
         return found
+
+    def _extremum(self, row: int, sign: int, rows: list[int], end: int | None) -> tuple[float, Observation] | None:
+        """Locate the extremum at a turn. The first and the last count only if they stand clear of the `end` beside them."""
+        try:
+            if (place := self._peak(row, sign, rows)) is None:
+                return None
+            peak = self.observation(_KINDS[sign], place)
+        except UnresolvedError:
+            place, peak = row, self._unlocated(_KINDS[sign], row)
+        clear = end is None or sign * (peak.value - self.values[end]) > 3 * self.noise[end]
+        return (place, peak) if clear else None
 
     def _turns(self, rows: list[int]) -> Iterator[tuple[int, int]]:
         """Yield the rows, ends included, that stand out above (+1) or below (-1) their surroundings."""
@@ -152,8 +160,7 @@ class Survey:
             low, high = (sign * stretch.slope(end) for end in stretch.ends)
             slopes += [low, high]
             if low > 0 > high and (share := root(stretch.slope, *stretch.ends)) is not None:
-                flat_end = len(sides) == 1 and min(low, -high) < self.noise[row]
-                return i + share if abs(stretch.slope(share)) <= 10 * max(low, -high) and not flat_end else None
+                return i + share if abs(stretch.slope(share)) <= 10 * max(low, -high) else None
         return row if len(sides) == 2 and slopes[0] > 0 > slopes[-1] else None
 
     def zeros(self) -> list[Observation]:
@@ -172,7 +179,7 @@ class Survey:
                 found.append(self._polished(places[nearest]))
             elif k and sign * groups[k - 1][0] < 0:
                 found.append(self._crossing(places[members[0] - 1], places[members[0]]))
-        closed = self.branch.ends[0].reason == CLOSED and signs[0] == signs[-1] == 0
+        closed = int(self.branch.ends[0].reason == CLOSED and signs[0] == signs[-1] == 0)
         return [zero for zero in found[closed:] if zero is not None]
 
     def _polished(self, place: float) -> Observation:
@@ -207,7 +214,7 @@ class Survey:
         top = max(rows, key=lambda row: sign * self.values[row])
         if sign * (self.values[top] - best.value) > 10 * self.noise[top]:
             note = "this is only the best stored solution: beside it the observable jumps, is unbounded or is undefined"
-            return replace(self.observation("maximum" if sign > 0 else "minimum", top), notes=(note,))
+            return replace(self.observation(_KINDS[sign], top), notes=(note,))
         return best
 
     def _end(self, row: int) -> Observation:

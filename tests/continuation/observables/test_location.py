@@ -70,6 +70,19 @@ def test_an_unbounded_objective_is_not_called_located(quota):
     assert "only the best stored solution" in fl.optimum(quota, "1/(x - 0.7)^2").notes[0]
 
 
+def test_a_closed_branch_has_each_extremum_and_zero_once():
+    ring = fl.explore(fl.Model(equations={"x": "1 - x^2 - p^2"}, parameters={"p": 0}), {"p": (-2, 2)})["E1"]
+    assert places(fl.extrema(ring, "x + p")) == pytest.approx([-(0.5**0.5), 0.5**0.5], abs=1e-11)
+    seam = ring[0].parameters["p"]
+    assert places(fl.zeros(ring, f"p - ({seam})")) == pytest.approx([seam] * 2, abs=1e-11)
+    assert places(fl.extrema(ring, f"(p - ({seam}))^2")) == pytest.approx([-1, seam, seam, 1], abs=1e-11)
+
+
+def test_mesh_error_beside_a_loop_is_no_extremum():
+    # The predator's peak rises from the Hopf point, and then falls all the way to the heteroclinic loop.
+    assert [each.kind for each in fl.extrema(fl.explore("lai2020")["C1"], "max(v)")] == ["maximum"]
+
+
 def test_on_cycles():
     diagram = fl.explore(CIRCLE)
     best = fl.optimum(diagram, "mean(x^2)*(1 - mu)")

@@ -20,13 +20,6 @@ def check(result, quantity, formula, tolerance=1e-8):
     assert result[quantity] == pytest.approx(exact, rel=tolerance, abs=tolerance)
 
 
-def differenced(compute, model, name, step=1e-4):
-    """A central difference of fourth order."""
-    value = model.parameters[name]
-    a, b, c, d = (compute(model.replace(parameters={name: value * (1 + k * step)})) for k in (-2, -1, 1, 2))
-    return (a - 8 * b + 8 * c - d) / (12 * step * value)
-
-
 @pytest.fixture(scope="module")
 def lai():
     return fl.explore("lai2020")
@@ -131,12 +124,13 @@ def test_doubling_of_a_cycle_against_differences():
         vary={"c": (2.5, 3)},
         max_order=1,
     )
-
-    def doubling(model):
-        return fl.explore(model)["PD1"].parameters["c"]
-
-    exact = fl.sensitivities(fl.explore(model)["PD1"])["c"]["a"]
-    assert exact == pytest.approx(differenced(doubling, model, "a", 3e-3), rel=1e-6)
+    diagram = fl.explore(model)
+    (cycle,) = [s for s in diagram.at(c=2.7) if s.on == "cycle"]
+    beside = fl.follow(cycle, {"a": (0.1999, 0.2001)})
+    # A branch's ends are converged solutions at the ends of its range.
+    ends = sorted((beside[0], beside[-1]), key=lambda s: s.parameters["a"])
+    low, high = (next(iter(fl.follow(s, {"c": (2.6, 3)}).points.values())).parameters["c"] for s in ends)
+    assert fl.sensitivities(diagram["PD1"])["c"]["a"] == pytest.approx((high - low) / 0.0002, rel=1e-5)
 
 
 def test_cycle_with_a_deep_dip_against_differences(lai):
@@ -211,16 +205,27 @@ def test_threshold_harvest_against_differences():
     model = fl.read_model("tian_li2022").replace(
         parameters={"k": 0.01, "q2": 0.6, "l": 50}, vary={"tau2": (2, 3.7)}, max_order=1
     )
+    diagram = fl.explore(model)
+    assert sorted(point.kind for point in diagram.points()) == ["fold", "grazing", "grazing", "grazing"]
+    for branch in diagram.branches:
+        beside = fl.follow(branch[len(branch) // 4], {"l": (49.99, 50.01)})
+        again = {s.parameters["l"]: fl.follow(s, {"tau2": (1.9, 4.2)}) for s in (beside[0], beside[-1])}
+        for point in branch.points.values():
+            here = point.parameters["tau2"]
+            low, high = (
+                min((p.parameters["tau2"] for p in again[level].points.values()), key=lambda x, x0=here: abs(x - x0))
+                for level in (49.99, 50.01)
+            )
+            assert fl.sensitivities(point)["tau2"]["l"] == pytest.approx((high - low) / 0.02, rel=1e-5)
 
-    def thresholds(model):
-        points = sorted(fl.explore(model).points(), key=lambda point: point.parameters["tau2"])
-        assert [point.kind for point in points] == ["grazing", "fold", "grazing", "grazing"]
-        return points
 
-    below, above = (thresholds(model.replace(parameters={"l": 50 + step})) for step in (-0.01, 0.01))
-    for point, low, high in zip(thresholds(model), below, above):
-        difference = (high.parameters["tau2"] - low.parameters["tau2"]) / 0.02
-        assert fl.sensitivities(point)["tau2"]["l"] == pytest.approx(difference, rel=1e-5)
+def test_a_function_that_is_not_traced():
+    def rates(t, y, m=0.2, a=0.5, b=3.0):
+        z = y[0] - b * m * a
+        return [(m - a * a) * z - z * z]
+
+    diagram = fl.explore(fl.Model.from_function(rates, ["x"], start=[1.0], sparsity=[[1]]), {"m": (-1, 1)})
+    check(fl.sensitivities(diagram["T1"]), "m", lambda m, a, b: a * a, 1e-6)
 
 
 def test_what_has_no_sensitivities_is_refused(lai):
