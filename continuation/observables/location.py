@@ -126,7 +126,7 @@ class Survey:
         return found
 
     def _extremum(self, row: int, sign: int, rows: list[int], end: int | None) -> tuple[float, Observation] | None:
-        """Locate the extremum at a turn. The first and the last count only if they stand clear of the `end` beside them."""
+        """Locate the extremum at a turn. The first and the last must stand clear of the `end` beside them."""
         try:
             if (place := self._peak(row, sign, rows)) is None:
                 return None
