@@ -222,10 +222,18 @@ def reach(bench: Bench, model: fl.Model, start: Start, of: str, level: str, betw
     return Measured(brentq(excess, *between, xtol=1e-11), f"there the first peak of {of} equals {level}")
 
 
+def proof(bench: Bench, model: fl.Model, criterion: str, function: str) -> Measured:
+    """Whether a Dulac or a Lyapunov function does its work, by exact reasoning."""
+    verdict = (fl.check_dulac if criterion == "dulac" else fl.check_lyapunov)(model, function)
+    if verdict.outcome == "undecided":
+        raise fl.ConvergenceError(verdict.reason)
+    return Measured(verdict.outcome, verdict.reason)
+
+
 MEASURES: dict[str, Callable[..., Measured]] = {
     each.__name__: each  # type: ignore[misc]
     for each in (
         *(threshold, kinds, coefficient, solution, count, derivative, taylor),
-        *(substitution, fate, order, extent, optimum, image, reach),
+        *(substitution, fate, order, extent, optimum, image, reach, proof),
     )
 }

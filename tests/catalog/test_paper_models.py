@@ -7,7 +7,6 @@ extended precision, checked against SciPy's DOP853; they are good to 1e-9 or bet
 import pytest
 
 import foldline as fl
-from catalog import index
 
 THRESHOLDS = {
     "li2023_eq3": [(1.0, "transcritical"), (3.0, "transcritical")],
@@ -68,7 +67,7 @@ OPTIMA = [
     (800, 100, 42.2114142567, 722.726911563),
     (800, 0, 41.7322003576, 740.677381796),
 ]
-PAPER_MODELS = [name for name in index.model_files() if name.startswith(("li20", "chen", "lai", "mohdeb", "tian_li"))]
+PAPER_MODELS = [*THRESHOLDS, "tian_li2022", "tian_li2022_cascade", "tian_li2022_eq12"]
 
 
 @pytest.mark.parametrize("name", PAPER_MODELS)
