@@ -27,7 +27,8 @@ class Setting:
     def changed(self, entry: dict[str, Any]) -> "Setting":
         """Take the keys of a setting out of `entry`, and apply them."""
         changes = {key: entry.pop(key) for key in vars(self) if key in entry}
-        return replace(self, **(changes | {"parameters": {**self.parameters, **changes.get("parameters", {})}}))
+        changes["parameters"] = {**self.parameters, **changes.get("parameters", {})}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,8 @@ class Survey:
 
     def _polished(self, place: float) -> Observation:
         """Improve a zero that lies within the error of a stored solution."""
-        if place % 1 == 0 and place not in self.branch.points and self.branch.on != On.EQUILIBRIUM:
+        rough = place % 1 == 0 and place not in self.branch.points and self.branch.on != On.EQUILIBRIUM
+        if rough and self.values[int(place)] != 0:
             for low in (place - 1, place):
                 if 0 <= low < len(self.values) - 1 and (zero := self._crossing(low, low + 1, sure=False)):
                     return zero

@@ -26,9 +26,8 @@ def of_solution(solution: Solution, quantities: Sequence[str] | None = None) -> 
     values = {quantity: value(solution, quantity) for quantity in quantities}
     for quantity, number in values.items():
         if np.isnan(number):
-            raise InputError(
-                f"'{quantity}' has no value on this {solution.on}; for a state, try mean(), min() or max()"
-            )
+            advice = "" if solution.on == On.EQUILIBRIUM else "; for a state, try mean(), min() or max()"
+            raise InputError(f"'{quantity}' has no value on this {solution.on}{advice}")
     pencil = Pencil(solution)
 
     def slopes(name: str) -> Array:

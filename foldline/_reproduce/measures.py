@@ -231,7 +231,7 @@ def proof(bench: Bench, model: fl.Model, criterion: str, function: str) -> Measu
 
 
 MEASURES: dict[str, Callable[..., Measured]] = {
-    each.__name__: each  # type: ignore[misc]
+    each.__name__: each
     for each in (
         *(threshold, kinds, coefficient, solution, count, derivative, taylor),
         *(substitution, fate, order, extent, optimum, image, reach, proof),
