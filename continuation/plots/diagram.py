@@ -146,7 +146,7 @@ def _draw_panel(
         ax.plot(across, up, **dots(2.2, "0.2"))
         ax.axhline(0, color="0.6", linewidth=0.7)
     elif len(up):
-        ax.plot(across, up, rasterized=True, label="_attractor", **dots())
+        ax.plot(across, up, rasterized=True, label="_attractor", **dots(1.2 if len(up) > 30_000 else 1.9))
     if limits[0]:
         ax.set_xlim(limits[0])
     low, high = ax.get_xlim()

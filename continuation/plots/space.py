@@ -119,7 +119,7 @@ def _frame(ax: Any, names: Sequence[str], limits: Limits) -> None:
         rows = np.column_stack(line.get_data_3d()).astype(float)
         rows[((rows < low) | (rows > high)).any(axis=1)] = np.nan
         line.set_data_3d(*rows.T)
-    ax.set_box_aspect(None, zoom=0.92)
+    ax.set_box_aspect(None, zoom=0.84)
     ax.tick_params(labelsize=8)
 
 
