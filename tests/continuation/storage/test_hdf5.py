@@ -56,7 +56,7 @@ def test_another_process_continues_a_loaded_diagram(hopf_diagram, pulse_diagram,
     paths = [fl.save(hopf_diagram, tmp_path / "a.h5"), fl.save(pulse_diagram, tmp_path / "b.h5")]
     program = (
         "import sys, foldline as fl; hopf, pulse = map(fl.load, sys.argv[1:]);"
-        "print(fl.follow(hopf['C1'][-3], {'mu': (-1, 4)}).maximum['x'].max());"
+        "print(fl.follow(hopf['H1'], {'mu': (-1, 4)}).maximum['x'].max());"
         "print(max(s.state['x'] for s in pulse.at(r=2)))"
     )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
