@@ -89,7 +89,7 @@ class Audit:
         if settle.status or np.ptp(settle.y[:, settle.t > 400], axis=1).max() < 1e-2:
             return
         run = self._fly(settle.y[:, -1], 400, [peak])
-        if not run.status and (order := _repeats(run.y_events[1])):
+        if not run.status and np.ptp(run.y[0, run.t > 200]) > 1e-2 and (order := _repeats(run.y_events[1])):
             period = run.t_events[1][-1] - run.t_events[1][-1 - order]
             yield from self._attractor("cycle", lambda s: abs(s.period / period - 1) < 1e-3, f"period {period}")
 

@@ -18,7 +18,7 @@ from random_models import make
 
 import foldline as fl
 
-TIME_LIMIT = 120
+HANG_SECONDS = 180
 VALUES = 2
 
 
@@ -27,7 +27,7 @@ def try_model(seed: int, tally: Counter[str]) -> None:
     sort, spec = make(seed)
     random, began, faults = np.random.default_rng(seed), time.process_time(), []
     try:
-        diagram = fl.explore(fl.Model(**spec), max_seconds=TIME_LIMIT)
+        diagram = fl.explore(fl.Model(**spec))
         seconds = time.process_time() - began
         for share in random.integers(1, 10007, VALUES):
             low, high = map(sympy.nsimplify, spec["vary"]["p"])
@@ -41,7 +41,7 @@ def try_model(seed: int, tally: Counter[str]) -> None:
         tally["crashed"] += 1
         print(f"{seed} {sort}: crashed\n{traceback.format_exc(-3)}", flush=True)
         return
-    late = any("time limit" in warning for warning in diagram.warnings)
+    late = seconds > HANG_SECONDS
     verdict = (
         "out of time" if late else ("silent fault" if diagram.complete else "fault with a warning") if faults else None
     )

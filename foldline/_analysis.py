@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ from foldline._custom import Problem, model_of
 from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import births, explore_model
 from foldline._progress import Progress
+
+_SPENT = "stopped at the default limit of work; lower max_order, narrow the range, or give max_seconds to lift the limit"
 
 
 def explore(
@@ -48,7 +51,8 @@ def explore(
         cycles: whether to follow periodic orbits of a flow too.
         max_order: the longest orbit to follow, in impulses, iterations or multiples of the first period.
         max_step: the longest step, as a fraction of the diagram's size. It is only needed for denser output.
-        max_seconds: stop after about this long, and return an incomplete diagram.
+        max_seconds: stop after about this long, and return an incomplete diagram. Without it, a run stops after
+            a fixed amount of work, about a minute's.
         path: an HDF5 file to write. Each finished branch is kept on disk meanwhile, and Ctrl-C writes what there is.
         resume: go on from what an earlier run, with the same arguments, left at `path`.
         progress: whether to show progress; by default, only on a terminal or in a notebook.
@@ -65,6 +69,7 @@ def explore(
         explorer = _explorer(model, report)
         explorer.max_step, explorer.deadline = _step(max_step), began + float(max_seconds or "inf")
         explorer.notes += model.notes
+        explorer.effort = explorer.effort if max_seconds is None else float("inf")
         checkpoint = None
         if path is not None:
             from foldline._checkpoint import Checkpoint
@@ -76,7 +81,7 @@ def explore(
             if not explorer.branches:
                 explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
         except OutOfTimeError:
-            explorer.warn(f"stopped at the time limit of {max_seconds} s; resume the run to go on")
+            explorer.warn(f"stopped at the time limit of {max_seconds} s; resume the run to go on" if max_seconds else _SPENT)
         except (KeyboardInterrupt, SystemError) as error:
             # Numba wraps an interrupt that arrives while a kernel is returning.
             if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
@@ -142,6 +147,8 @@ def _follow(start: Solution, model: Model, max_step: float | None) -> Branch:
     if first is None:
         raise ConvergenceError(f"no branch could be started from {start!r}")
     explorer.follow(first)
+    for doubt in explorer.warnings_about(explorer.branches[0]):
+        warnings.warn(doubt, stacklevel=2)
     return explorer.diagram().branches[0]
 
 

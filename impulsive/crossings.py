@@ -171,6 +171,6 @@ def fly(
                 return BROKEN, t, -1, 0.0, count + 1
             if abs(work[NEW, i] - work[OLD, i]) > 1e2 * tolerance * (abs(work[NEW, i]) + floor[i]):
                 quiet = 0
-        if end == math.inf and (quiet > 20 or t > HUGE):
+        if end == math.inf and (quiet > 20 or t > 1e30):
             return RESTED, t, -1, 0.0, count + 1
     return (ARRIVED if t == end else TIRED), t, -1, 0.0, most

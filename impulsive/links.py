@@ -75,9 +75,11 @@ def _schedule(
     for r in range(rules.shape[0]):
         if r < guards:
             column = work.shape[1] - guards + r
-            value, rate, direction = work[NEW, column], work[12, column], rules[r, DIRECTION]
+            value, direction = work[NEW, column], rules[r, DIRECTION]
+            rate = work[12, column] if work[12, column] != 0.0 else work[11, column]
             on_guard = abs(value) <= _ON_GUARD * floor[column]
             if fired[r] == t:
+                on_guard |= rules[r, PASSES] != 0 and abs(value) <= 1e-6 * floor[column]
                 passing = rules[r, PASSES] and direction * rate > 0.0
                 astray |= (
                     direction * rate >= 0.0 and direction != 0 and not passing if on_guard else direction * value > 0.0
@@ -168,6 +170,10 @@ def make_links(
             h = begin(flow, inputs, work, t, floor)
             due, rule, tick, astray = t + block[n + 1], int(detail[RULE]), detail[TICK], False
             if find:
+                # Where a jump leaves a guard at rest, its rate a moment later tells which way it goes.
+                for j in range(n):
+                    inputs[j] += 1e-6 * h * work[12, j]
+                call(flow, work[11], inputs)
                 due, rule, tick, astray = _schedule(work, events, floor, rules, guards, fired[run], t, n)
             if astray or not h > 0.0 or brief > 8 + rules.shape[0]:
                 outcome = BEYOND if astray else ZENO if h > 0.0 else BROKEN
@@ -199,6 +205,18 @@ def make_links(
                 outcome = why
                 break
             call(jumps, events, point)
+            if why == CROSSED:
+                # The integrated guard and the true one differ by the error of the method; close that gap.
+                delay = -events[rule * (n + 2) + n] / work[12, m - guards + rule]
+                if abs(delay) < 1e-4 * (time - t):
+                    for j in range(m):
+                        work[NEW, j] += delay * work[12, j]
+                    for j in range(n):
+                        detail[BEFORE + j] = point[j] = work[NEW, j]
+                    point[n] = time = time + delay
+                    if steps.shape[0]:
+                        steps[used - 1, 0] = time
+                    call(jumps, events, point)
             block[n + 1], detail[RULE], detail[TICK] = time - t if find else block[n + 1], rule, tick
             _margins(work, watch, rules, rule, tick, detail)
             periods = tick if rule >= guards else 0.0

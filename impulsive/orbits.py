@@ -58,6 +58,9 @@ class ImpulsiveOrbits(Orbits):
         rules = np.array([impulses.sources.index(source) for source in np.roll(record["rules"], -1)])
         return cls(impulses, rules, np.roll(record["ticks"], -1), int(record["laps"]))
 
+    def cost(self, sample: Sample) -> float:
+        return 300 + 8 * len(sample.u)
+
     def period(self, sample: Sample) -> float:
         return float(self.blocks(sample.u)[:, -1].sum())
 

@@ -62,8 +62,11 @@ class Expansion:
         """Return M v."""
         return np.asarray(self._m @ v)
 
-    def mode(self, value: complex) -> Mode:
-        """Return the mode of the simple eigenvalue nearest to `value`. The first sizeable entry of q is positive."""
+    def mode(self, value: complex, like: Mode | None = None) -> Mode:
+        """Return the mode of the simple eigenvalue nearest to `value`. The first sizeable entry of q is positive.
+
+        With `like`, q takes its size and phase from that mode of a nearby point instead.
+        """
         real = value.imag == 0
         if self._sparse or self.links > 1:
             q, p = self._inverse_iteration(value.real if real else value)
@@ -72,8 +75,14 @@ class Expansion:
             nearest = np.argmin(np.abs(values - value))
             q, p = right[:, nearest], left[:, nearest].conj()
         lead = q[np.argmax(np.abs(q[: self.n]) > 1e-8 * np.abs(q[: self.n]).max())]
-        q = q * self._units * (abs(lead) / lead)
-        q, p = q / np.linalg.norm(q[: self.n]), p / self._units
+        # Rounding in a state with a huge unit must not decide the length of q.
+        q = np.where(np.abs(q) > 1e-14 * np.abs(q).reshape(self.links, -1).max(axis=1).repeat(self.n), q, 0) * self._units
+        if like is None:
+            q = q * (abs(lead) / lead) / np.linalg.norm(q[: self.n])
+        else:
+            dual = (like.q / self._units**2).conj()[: self.n]
+            q = q * (dual @ like.q[: self.n]) / (dual @ q[: self.n])
+        p = p / self._units
         p = p / (p @ self.mass(q))
         return Mode(value, q.real, p.real) if real else Mode(value, q, p)
 

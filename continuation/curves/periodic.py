@@ -108,6 +108,9 @@ class CriticalPeriodic(Problem):
         margins = np.array([(u[-1] - self._level) * own.weights[-1]])
         return replace(own, u=u, walls=np.append(walls, last), margins=margins, noise=1e-9, parity=1.0)
 
+    def cost(self, sample: Sample) -> float:
+        return 5 * self.base.cost(sample)
+
     def as_base(self, sample: Sample) -> Sample:
         """Return a sample with the margins of stability, as the base problem has them."""
         return replace(sample, margins=np.abs(sample.spectrum) - 1, noise=1e-5, walls=sample.walls[:-1])

@@ -56,7 +56,7 @@ def _rates_of_change(jacobian: Array, n: int, stride: int) -> tuple[float, float
             product = jacobian[r * stride + c] * jacobian[c * stride + r]
             bound, square = bound + math.sqrt(abs(product)), square + product
         fastest = max(fastest, bound)
-    return fastest, abs(trace + math.sqrt(abs(square)))
+    return fastest, min(fastest, abs(trace + math.sqrt(abs(square))))
 
 
 @helper

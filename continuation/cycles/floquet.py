@@ -32,14 +32,16 @@ def multipliers(
         return np.array([part.trace]), np.ones(1, complex), error, error
     # If the mesh fails only the fastest decay, and that stands well apart, Liouville's formula mends it.
     apart = not laws and missing < 0 and logs[-1] < min(-8.0, logs[-2] - 2)
-    unmended = min(abs(missing), part.lesser) if apart else abs(missing)
+    unmended = 10 * part.lesser if apart else max(abs(missing), part.lesser * 10)
+    pieces, scheme, resolved = None, GAUSS, "all"
     if unmended > (1e-9 if exacting else 0.02):
         pieces, scheme, resolved = _pieces(equations, u, mesh, part.stiffness, exacting)
+    if pieces is not None and (resolved != "all" or pieces.max() > 1):
         fine, g = mesh.split(pieces), equations.globals
         fine_u = np.concatenate([mesh.interpolate(u[:-g].reshape(-1, equations.n), fine.nodes).ravel(), u[-g:]])
         if (fine_part := equations.condensed(fine_u, fine, scheme=scheme)) is not None:
             logs, phases, doubt, missing = _estimate(equations, fine_u, fine, fine_part)
-            unmended = abs(missing)
+            unmended = max(abs(missing), 10 * fine_part.lesser)
         # Decay that is not resolved is underrated, so a verdict of "stable" still stands.
         if fine_part is None or resolved == "nothing" or (resolved == "growth" and logs[0] > -1):
             doubt = math.inf

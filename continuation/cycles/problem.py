@@ -110,7 +110,7 @@ class Cycles(PeriodicProblem):
         return {
             "state": states[0],
             **stability_record(sample, self.free),
-            "accuracy": sample.data.accuracy,
+            "accuracy": sample.data.accuracy + 100 * sample.residual,
             "period": period,
             "minimum": summary[LEAST],
             "maximum": summary[GREATEST],
@@ -157,7 +157,7 @@ class Cycles(PeriodicProblem):
         return ends.loop(self, samples, 1e-4) if self.system.is_autonomous else None
 
     def refined(self, sample: Sample) -> Sample:
-        fine = adaptation.moved(self, sample, replace(sample.frame.split(2), exacting=True), self)
+        fine = adaptation.moved(self, sample, replace(sample.frame.split(4 if len(sample.frame.widths) < 200 else 2), exacting=True), self)
         if fine is None:
             return sample
         fixed = np.eye(1, len(fine.u), len(fine.u) - 1)[0]

@@ -24,11 +24,20 @@ def census(system: System) -> list[Solution]:
     """Return the equilibria in the domain, sorted by their states."""
     found, sizes = search(system, np.zeros(1), system.effort(system.effort(_EFFORT)) + 30)
     family = Family(On.EQUILIBRIUM, system.model, (), ())
+    # Each state is measured against the least size that it has in any root, so that small roots stay apart.
+    sharp = np.abs(found[sizes < SHARP, :-1])
+    floor = np.minimum(system.scale, np.where(sharp > 1e-15 * system.scale, sharp, np.inf).min(axis=0, initial=np.inf))
     kept: list[_Point] = []
+    weak: list[Array] = []
     for row in np.argsort(sizes + (found != 0).sum(axis=1), kind="stable"):
-        point = _Point(system, found[row, :-1])
-        if any(other.is_at(point.x) for other in kept):
+        x = found[row, :-1]
+        if any(other.is_at(x) for other in kept):
             continue
+        if sizes[row] >= SHARP:
+            if any((np.abs(x - other) < 1e-4 * np.maximum(np.abs(x), floor)).all() for other in weak):
+                continue
+            weak.append(x)
+        point = _Point(system, x, floor)
         polished = point.polished()
         if (polished is not None or sizes[row] < SHARP) and not any(o.is_at((polished or point).x) for o in kept):
             kept.append(polished or point)
@@ -41,10 +50,10 @@ def census(system: System) -> list[Solution]:
 
 
 class _Point:
-    def __init__(self, system: System, x: Array) -> None:
+    def __init__(self, system: System, x: Array, floor: Array) -> None:
         n = system.n
-        self.system, self.x = system, x
-        self.units = np.maximum(np.abs(x), system.scale)
+        self.system, self.x, self.floor = system, x, floor
+        self.units = np.maximum(np.abs(x), floor)
         values = system.linear(system.place(x))
         self.rates, self.jacobian = values[:n], values[n:].reshape(n, n)
         spectrum = np.linalg.eigvals(self.jacobian).astype(complex)
@@ -52,7 +61,7 @@ class _Point:
         spectrum = np.delete(spectrum, held)
         self.spectrum = spectrum[np.lexsort((-spectrum.imag, -spectrum.real))]
         # The size of the terms of f, taken a little way off, since at a multiple root the Jacobian itself may vanish.
-        around = system.linear(system.place(np.clip(x + 0.01 * self.units * [[1], [-1]], system.lower, system.upper)))
+        around = system.linear(system.place(np.clip(x + 0.1 * self.units * [[1], [-1]], system.lower, system.upper)))
         slopes = np.fmax.reduce(np.abs(np.vstack([around, values])[:, n:]), axis=0).reshape(n, n)
         self.terms = slopes @ self.units
         self.rate = float((self.terms / self.units).max())
@@ -84,7 +93,7 @@ class _Point:
             shift = -a / (3 * c) if triple else -value / (2 * a) if a else 0.0
             if not abs(shift) * length < 1e-3:
                 return self if self.is_singular else None
-            point = _Point(self.system, point.x + shift * mode.q + f.resolve(0.0, point.rates, mode))
+            point = _Point(self.system, point.x + shift * mode.q + f.resolve(0.0, point.rates, mode), self.floor)
         return point if point.is_singular and (np.abs(point.rates) <= 1e3 * EPS * point.terms).all() else None
 
     def record(self) -> dict[str, object]:

@@ -46,7 +46,7 @@ class Rightmost:
             values = shift + 1 / found
             distances = np.abs(values - shift)
             enough = (
-                distances.max() > 1.1 * math.hypot(right / 2, height)
+                distances.max() > 1.001 * math.hypot(right / 2, height)
                 if self.certain
                 else (values.real < 0).sum() >= MOST // 3
             )

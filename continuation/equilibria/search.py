@@ -58,7 +58,20 @@ def search(system: System, values: Array, effort: int) -> tuple[Array, Array]:
         found, sizes = iterate(system, np.vstack([found, guesses]), np.append(np.zeros(len(found)), modes))
         found, sizes = found[sizes < roots.WEAK], sizes[sizes < roots.WEAK]
         system.calibrate(found[sizes < SHARP, :-1])
+        _size_absent_states(system, found[sizes < SHARP])
     return found, sizes
+
+
+def _size_absent_states(system: System, found: Array) -> None:
+    """Give a state that is zero in every root the size at which it would begin to matter to the others."""
+    n, present = system.n, found[:, :-1].any(axis=0)
+    if present.all() or not present.any():
+        return
+    inputs = system.place(found[:, :-1], found[:, n : n + len(system.slots)])
+    slopes = np.abs(system.linear(inputs)[:, n:].reshape(len(found), n, -1)[:, present, :n])
+    with np.errstate(all="ignore"):
+        sizes = np.fmin.reduce((slopes[:, :, present] @ system.scale[present])[..., None] / slopes, axis=1)
+    system.calibrate(np.where(~present & np.isfinite(sizes), sizes, 0.0))
 
 
 def find_seeds(system: System) -> Array:

@@ -34,6 +34,9 @@ class SparseEquilibria(Equilibria):
         self._linear, self.rightmost = system.field.sparse(system.columns), Rightmost(system.n)
         self._depth: float | None = None
 
+    def cost(self, sample: Sample) -> float:
+        return 100  # A large system has few branches, and its user expects to wait.
+
     def state_jacobian(self, u: Array) -> Any:
         return self._linear(self.system.place(u[:-1], u[-1:]))[1][:, :-1]
 

@@ -22,14 +22,16 @@ from continuation.follow.switching import is_inside
 from continuation.models.model import Model
 
 MAX_BRANCHES = 400
+# Chaos holds infinitely many branches. This much work, in the units of `Problem.cost`, takes about a minute.
+MAX_EFFORT = 3e7
 # A track is compared with the known branches this often, in case it has slid onto one.
 _RECOGNISE_EVERY = 64
-# The reason at the end of a branch that the time limit cut short.
-UNFINISHED = "not finished when the time limit was reached"
+# The reason at the end of a branch that a limit of time or work cut short.
+UNFINISHED = "not finished when the run stopped"
 
 
 class OutOfTimeError(Exception):
-    """The explorer's deadline has passed. What it holds is consistent."""
+    """The explorer's deadline has passed, or its effort is spent. What it holds is consistent."""
 
 
 class Explorer:
@@ -43,7 +45,7 @@ class Explorer:
         self.orbit_diagram: OrbitDiagram | None = None
         self.survey: Survey | None = None
         self.max_step: float | None = None
-        self.deadline = math.inf
+        self.deadline, self.effort = math.inf, MAX_EFFORT
         self.on_branch: Callable[[Branch], None] | None = None
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
 
@@ -165,7 +167,8 @@ class Explorer:
         return same[0] if same else found
 
     def _watch(self, problem: Problem, track: Track) -> None:
-        if time.monotonic() > self.deadline:
+        self.effort -= problem.cost(track.samples[-1]) * (30 if len(track.samples) - 2 in track.marks else 1)
+        if self.effort < 0 or time.monotonic() > self.deadline:
             return track.end(Ending(UNFINISHED))
         count = len(track.samples)
         if count % _RECOGNISE_EVERY == 0:

@@ -49,6 +49,8 @@ def slide(problem: Problem, sample: Sample, index: int, value: float) -> Sample 
         step = float(np.clip(gap / (sample.tangent[index] or 1e-300), -longest, longest))
         new = problem.advance(sample, step, PRECISE)
         if new is None or new.turn * (abs(step) > 1e-7) > 0.6 or abs(value - new.u[index]) >= abs(gap):
+            if abs(gap) * sample.weights[index] < 1e-10:
+                sample.u[index] = value  # What is left is the rounding error of the corrector.
             longest = abs(step) / 3
         else:
             sample = new

@@ -22,10 +22,7 @@ class Critical:
 
     def __init__(self, here: Expansion, nearby: Expansion, value: complex) -> None:
         self.f, self.mode = here, here.mode(value)
-        twin = nearby.mode(value)
-        # The sign of q is a convention, which a small entry may tip.
-        sign = np.sign((self.mode.q.conj() @ twin.q).real) or 1.0
-        self._nearby = nearby, Mode(value, sign * twin.q, sign * twin.p)
+        self._nearby = nearby, nearby.mode(value, self.mode)
 
     def rated(self, formula: Callable[[Expansion, Mode], float]) -> tuple[float, float]:
         """Return a coefficient and its error."""

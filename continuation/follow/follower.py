@@ -115,8 +115,10 @@ class Follower:
             crossed, landed, reach = _assess(
                 origin.margins, new.margins, origin.noise, new.noise, origin.walls, new.walls, problem.box.count
             )
-            if landed and not crossed and stretches < 3 and new.noise < math.inf and 1.2 * step < origin.limit:
-                stretches, step = stretches + 1, min(step * (1.2 + stretches), origin.limit)
+            if landed and not crossed and stretches < 3 and new.noise < math.inf:
+                # A sample on the boundary has no side; step over it or, if that is too far, stop short.
+                longer = step * (1.2 + stretches)
+                stretches, step = (stretches + 1, longer) if longer < origin.limit else (3, 0.6 * step)
             elif crossed or new.orientation != origin.orientation or new.parity != origin.parity:
                 try:
                     self._pass(new, step)

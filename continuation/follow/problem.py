@@ -192,6 +192,10 @@ class Problem(ABC):
         """When no step converges: return an end if the place where that happens explains it."""
         return None
 
+    def cost(self, sample: Sample) -> float:
+        """Return a measure of the work of one step: about one for each unknown of a cycle."""
+        return len(sample.u)
+
     def may_branch(self, origin: Sample, new: Sample) -> bool:
         """Tell whether a change of orientation between these samples is to be believed."""
         return True
