@@ -25,7 +25,9 @@ from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import births, explore_model
 from foldline._progress import Progress
 
-_SPENT = "stopped at the default limit of work; lower max_order, narrow the range, or give max_seconds to lift the limit"
+_SPENT = (
+    "stopped at the default limit of work; lower max_order, narrow the range, or give max_seconds to lift the limit"
+)
 
 
 def explore(
@@ -81,7 +83,9 @@ def explore(
             if not explorer.branches:
                 explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
         except OutOfTimeError:
-            explorer.warn(f"stopped at the time limit of {max_seconds} s; resume the run to go on" if max_seconds else _SPENT)
+            explorer.warn(
+                f"stopped at the time limit of {max_seconds} s; resume the run to go on" if max_seconds else _SPENT
+            )
         except (KeyboardInterrupt, SystemError) as error:
             # Numba wraps an interrupt that arrives while a kernel is returning.
             if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
@@ -138,7 +142,7 @@ def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: 
 
 
 def _follow(start: Solution, model: Model, max_step: float | None) -> Branch:
-    system = calibrated(System(model, model.vary), [start._record])
+    system = calibrated(System(model, model.vary), [start._record], start._family)
     explorer = Explorer(model)
     explorer.max_step = _step(max_step)
     first = next(iter(_curve_from(system, start) if len(model.vary) == 2 else _branch_from(system, start)), None)

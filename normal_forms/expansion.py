@@ -76,7 +76,10 @@ class Expansion:
             q, p = right[:, nearest], left[:, nearest].conj()
         lead = q[np.argmax(np.abs(q[: self.n]) > 1e-8 * np.abs(q[: self.n]).max())]
         # Rounding in a state with a huge unit must not decide the length of q.
-        q = np.where(np.abs(q) > 1e-14 * np.abs(q).reshape(self.links, -1).max(axis=1).repeat(self.n), q, 0) * self._units
+        q = (
+            np.where(np.abs(q) > 1e-14 * np.abs(q).reshape(self.links, -1).max(axis=1).repeat(self.n), q, 0)
+            * self._units
+        )
         if like is None:
             q = q * (abs(lead) / lead) / np.linalg.norm(q[: self.n])
         else:

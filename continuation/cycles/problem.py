@@ -57,6 +57,8 @@ class Cycles(PeriodicProblem):
 
     def guess(self, mesh: Mesh, states: Array, period: float, free: Array) -> Sample:
         """Return the unconverged sample with `states` at the nodes of `mesh`."""
+        # A species that is dying out all along a simulated loop is absent from the cycle.
+        states = np.where(self.system.faces & (np.abs(states).max(axis=0) < 1e-6 * self.system.scale), 0.0, states)
         least, greatest = states.min(axis=0), states.max(axis=0)
         mesh = replace(mesh, logarithmic=mesh.logarithmic | adaptation.dips(self.system, least, greatest))
         return self.measured(np.concatenate([mesh.from_states(states).ravel(), [period], free]), mesh)
@@ -137,7 +139,10 @@ class Cycles(PeriodicProblem):
         return adaptation.adapted(self, sample, rounds, converge or self)
 
     def tidy(self, sample: Sample) -> Sample:
-        return self.adapted(sample)
+        flat = np.zeros(len(sample.u), bool)
+        tiny = np.abs(self.profile(sample.u)).max(axis=0) < 1e-9 * self.system.scale
+        self.profile(flat)[:] = self.system.faces & tiny & ~sample.frame.logarithmic
+        return self.adapted(self.flattened(sample, flat))
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
         if (
@@ -157,7 +162,9 @@ class Cycles(PeriodicProblem):
         return ends.loop(self, samples, 1e-4) if self.system.is_autonomous else None
 
     def refined(self, sample: Sample) -> Sample:
-        fine = adaptation.moved(self, sample, replace(sample.frame.split(4 if len(sample.frame.widths) < 200 else 2), exacting=True), self)
+        fine = adaptation.moved(
+            self, sample, replace(sample.frame.split(4 if len(sample.frame.widths) < 200 else 2), exacting=True), self
+        )
         if fine is None:
             return sample
         fixed = np.eye(1, len(fine.u), len(fine.u) - 1)[0]

@@ -19,7 +19,8 @@ class Family:
     """What the solutions of one branch share.
 
     `free` names the parameters that change along the branch, and `shown` those that the diagram varies. On a
-    two-parameter curve, `condition` is the kind of special point that is followed.
+    two-parameter curve, `condition` is the kind of special point that is followed. `scale` holds the typical size of
+    each state, as the run that found the solutions judged it.
     """
 
     on: str
@@ -28,6 +29,7 @@ class Family:
     shown: tuple[str, ...]
     order: int | None = None
     condition: str | None = None
+    scale: Array | None = field(default=None, compare=False)
 
     @property
     def fixed(self) -> dict[str, float]:

@@ -23,7 +23,7 @@ _MOST_DEGENERATE = 20
 def census(system: System) -> list[Solution]:
     """Return the equilibria in the domain, sorted by their states."""
     found, sizes = search(system, np.zeros(1), system.effort(system.effort(_EFFORT)) + 30)
-    family = Family(On.EQUILIBRIUM, system.model, (), ())
+    family = Family(On.EQUILIBRIUM, system.model, (), (), scale=system.scale)
     # Each state is measured against the least size that it has in any root, so that small roots stay apart.
     sharp = np.abs(found[sizes < SHARP, :-1])
     floor = np.minimum(system.scale, np.where(sharp > 1e-15 * system.scale, sharp, np.inf).min(axis=0, initial=np.inf))

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -147,10 +146,7 @@ class Equilibria(Problem):
         """Put a branch that runs in an invariant face exactly into it."""
         flat = (np.abs(sample.u * sample.weights) < 1e-11) & (np.abs(sample.tangent * sample.weights) < 1e-7)
         flat[-1] = False
-        if not flat.any():
-            return sample
-        origin = sample.aimed(np.where(flat, 0.0, sample.tangent), np.where(flat, 0.0, sample.u))
-        return replace(self.advance(origin, 0.0) or sample, limit=sample.limit)
+        return self.flattened(sample, flat)
 
 
 class DenseEquilibria(Equilibria, DenseProblem):

@@ -8,7 +8,7 @@ import numpy as np
 from continuation.compiled.system import System
 from continuation.cycles.problem import Cycles
 from continuation.diagram.kinds import On
-from continuation.diagram.solution import Record, Solution
+from continuation.diagram.solution import Family, Record, Solution
 from continuation.equilibria.problem import DenseEquilibria
 from continuation.equilibria.sparse import SparseEquilibria
 from continuation.errors import InputError
@@ -38,11 +38,13 @@ def problem_for(system: System, solution: Solution) -> Problem:
     return PROBLEMS[sort](system, solution)
 
 
-def calibrated(system: System, records: Iterable[Record]) -> System:
-    """Take the typical sizes of `system` from records or columns, and return it."""
+def calibrated(system: System, records: Iterable[Record], family: Family | None = None) -> System:
+    """Take the typical sizes of `system` from records or columns, or from their `family`, and return it."""
     rows = [
         np.atleast_2d(record[key]) for record in records for key in ("state", "minimum", "maximum") if key in record
     ]
     if rows:
         system.calibrate(np.vstack(rows))
+    if family is not None and family.scale is not None:
+        system.scale[:] = family.scale
     return system

@@ -49,7 +49,7 @@ def slide(problem: Problem, sample: Sample, index: int, value: float) -> Sample 
         step = float(np.clip(gap / (sample.tangent[index] or 1e-300), -longest, longest))
         new = problem.advance(sample, step, PRECISE)
         if new is None or new.turn * (abs(step) > 1e-7) > 0.6 or abs(value - new.u[index]) >= abs(gap):
-            if abs(gap) * sample.weights[index] < 1e-10:
+            if abs(gap) * sample.weights[index] < 1e-11:
                 sample.u[index] = value  # What is left is the rounding error of the corrector.
             longest = abs(step) / 3
         else:
@@ -85,7 +85,7 @@ def branch_at(branch: Branch, vary: Mapping[str, entries.Interval], name: str, v
     family = branch._family
     if crossings:
         system = calibrated(
-            System(family.model, {key: vary[key] for key in family.free}, family.shown), [branch._columns]
+            System(family.model, {key: vary[key] for key in family.free}, family.shown), [branch._columns], family
         )
     for i in crossings:
         ends = sorted((i, i + 1), key=lambda j: (j in branch.points, abs(offsets[j])))

@@ -99,13 +99,6 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def points_csv(diagram: Diagram) -> str:
-    """Return one row for each special point."""
-    from continuation.export import tables
-
-    return tables.table_csv(tables.points(diagram, {}))
-
-
 def to_csv(header: list[str], rows: Iterable[Mapping[str, Any]]) -> str:
     """Write CSV in which text that a spreadsheet would run as a formula is kept as text, and NaN is an empty cell."""
     buffer = io.StringIO()

@@ -145,7 +145,7 @@ class Problem(ABC):
 
     def __init__(self, system: System, on: str, order: int | None = None, condition: str | None = None) -> None:
         self.system = system
-        self.family = Family(on, system.model, tuple(system.vary), system.shown, order, condition)
+        self.family = Family(on, system.model, tuple(system.vary), system.shown, order, condition, system.scale.copy())
         self.box = Box(system)
         self.free = len(system.vary)
 
@@ -191,6 +191,13 @@ class Problem(ABC):
     def stalled(self, samples: Sequence[Sample]) -> Ending | None:
         """When no step converges: return an end if the place where that happens explains it."""
         return None
+
+    def flattened(self, sample: Sample, flat: Array) -> Sample:
+        """Converge a sample again with the unknowns `flat` at exactly zero, in the invariant face that it is next to."""
+        if not flat.any():
+            return sample
+        origin = sample.aimed(np.where(flat, 0.0, sample.tangent), np.where(flat, 0.0, sample.u))
+        return replace(self.advance(origin, 0.0) or sample, limit=sample.limit)
 
     def cost(self, sample: Sample) -> float:
         """Return a measure of the work of one step: about one for each unknown of a cycle."""

@@ -23,8 +23,12 @@ def probe(
         sample = problem.advance(origin, step, PRECISE)
         if sample is not None and at.length(sample.u - at.u) < max(1e3 * step, 1e-2):
             fallback = sample
+            # The range may end just beyond the point.
+            past_range = (
+                sample.walls[2 * problem.box.n : problem.box.count].min() < 0 and step > 10 * problem.resolution
+            )
             straight = at.length(at.aimed(sample.u - at.u).tangent - sample.tangent) < 0.2
-            if straight and np.abs(sample.margins).min(initial=0.0) < problem.critical_margin:
+            if straight and np.abs(sample.margins).min(initial=np.inf) <= problem.critical_margin and not past_range:
                 break
         step /= 4
     if fallback is not None:

@@ -41,7 +41,7 @@ def values(branch: Branch, expression: str) -> Array:
 def system_of(family: Family, records: Iterable[Record]) -> System:
     """Return the system in which the solutions of a family were computed."""
     system = System(family.model, {name: family.model.vary[name] for name in family.free}, family.shown)
-    return calibrated(system, records)
+    return calibrated(system, records, family)
 
 
 def evaluate(compiled: Formula, course: Course) -> Array:

@@ -153,14 +153,7 @@ class Orbits(PeriodicProblem):
         flat = np.zeros(len(sample.u), bool)
         small = (np.abs(self.blocks(sample.u * sample.weights)) < 1e-10).all(axis=0)
         self.blocks(flat)[:, : self.n] = small[: self.n]
-        if not flat.any():
-            return sample
-        exact = (
-            self.advance(sample.aimed(np.where(flat, 0.0, sample.tangent), np.where(flat, 0.0, sample.u)), 0.0)
-            or sample
-        )
-        exact.limit = sample.limit
-        return exact
+        return self.flattened(sample, flat)
 
     def identify(self, event: Event) -> SpecialPoint:
         def critical(value: complex) -> Critical:

@@ -92,7 +92,7 @@ class Pencil:
         value, record = model.parameters[name], self.solution._record
         # The range only sets units and probes. It leads away from zero, so that a sign is kept.
         span = (value, value + 0.1 * size) if value >= 0 else (value - 0.1 * size, value)
-        system = calibrated(System(model, {name: span}), [record])
+        system = calibrated(System(model, {name: span}), [record], self.solution._family)
         if len(system.laws.totals) != self._laws:
             raise NoDerivativeError("a change in it alters what the model conserves")
         family = replace(self.solution._family, model=model, free=(), shown=(), condition=None)

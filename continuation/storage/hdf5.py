@@ -164,6 +164,8 @@ def _write_entries(parent: h5py.Group, label: str, family: Family, entries: Mapp
         fixed_names=texts(family.fixed),
         fixed_values=np.array(list(family.fixed.values()), float),
     )
+    if family.scale is not None:
+        group.attrs["scale"] = family.scale
     for name, entry in entries.items():
         if isinstance(entry, list):
             ragged = group.create_group(name)
@@ -189,7 +191,13 @@ def _read_entries(group: h5py.Group, model: Model) -> tuple[Family, dict[str, An
         model = model.replace(parameters=fixed)
     on, condition = (_WORDS.get(attrs[key], attrs[key]) for key in ("on", "condition"))
     family = Family(
-        on, model, tuple(attrs["parameter_names"]), tuple(model.vary), int(attrs["order"]) or None, condition or None
+        on,
+        model,
+        tuple(attrs["parameter_names"]),
+        tuple(model.vary),
+        int(attrs["order"]) or None,
+        condition or None,
+        attrs.get("scale"),
     )
     entries = {
         name: np.split(item["values"][()], item["offsets"][1:-1]) if isinstance(item, h5py.Group) else item[()]

@@ -6,8 +6,7 @@ import sys
 from typing import Any
 
 import foldline as fl
-from continuation.export.records import points_csv, summary
-from continuation.storage.atomic import write_atomically
+from continuation.export.records import summary
 from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, chosen_model, command, output_folder, ranges
 
 
@@ -45,7 +44,7 @@ def _explore(options: argparse.Namespace) -> int:
         print(f"foldline: finished branches are kept in {folder}; add --resume to go on", file=sys.stderr)
         raise
     _print(diagram, options)
-    write_atomically(folder / "points.csv", points_csv(diagram).encode())
+    fl.export(diagram, folder / "points.csv")
     fl.plot(diagram, folder / "diagram.png")
     print(f"Wrote diagram.h5, diagram.png and points.csv in {folder}", file=sys.stderr)
     return COMPLETE if diagram.complete else INCOMPLETE

@@ -15,7 +15,9 @@ def test_at_converges_every_solution(lai):
     found = lai.at(q=2.5)
     assert all(solution.parameters == {"q": 2.5} for solution in found)
     census = [list(solution.state.values()) for solution in fl.equilibria(found[0].model)]
-    assert np.array(sorted(list(s.state.values()) for s in found if s.on == "equilibrium")) == pytest.approx(np.array(census), abs=1e-12)
+    assert np.array(sorted(list(s.state.values()) for s in found if s.on == "equilibrium")) == pytest.approx(
+        np.array(census), abs=1e-12
+    )
     assert sorted(solution.stability for solution in found if solution.on == "cycle") == ["stable", "unstable"]
 
 
@@ -25,7 +27,10 @@ def test_at_a_special_point_gives_that_point_once(lai):
 
 def test_the_graph_holds_segments_with_their_arrays(lai):
     edges = [edge for *_, edge in lai.graph.edges("H1", data=True) if edge["kind"] == "equilibrium"]
-    assert {edge["stability"]: edge["parameters"]["q"].max() > 3 for edge in edges} == {"stable": False, "unstable": True}
+    assert {edge["stability"]: edge["parameters"]["q"].max() > 3 for edge in edges} == {
+        "stable": False,
+        "unstable": True,
+    }
     assert all(data["reason"] for _, data in lai.graph.nodes(data=True) if data["kind"] == "end")
 
 

@@ -82,7 +82,19 @@ def test_a_full_disk_loses_neither_the_old_file_nor_the_kept_branches(tmp_path, 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_command_resumes(tmp_path):
-    command = [sys.executable, "-m", "foldline", "explore", "lai2020", "--vary", "q=0:14", "--vary", "E=0.5:2", "--set", "E=0.8"]
+    command = [
+        sys.executable,
+        "-m",
+        "foldline",
+        "explore",
+        "lai2020",
+        "--vary",
+        "q=0:14",
+        "--vary",
+        "E=0.5:2",
+        "--set",
+        "E=0.8",
+    ]
     command += ["--json", "--out", str(tmp_path)]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and len(list(tmp_path.glob("*.partial/branch-*"))) < 4:
@@ -99,7 +111,14 @@ def test_a_killed_command_resumes(tmp_path):
 def simulate_with_cache(cache):
     script = "import foldline as fl; print(fl.simulate(fl.Model(equations={'x': '2*x'}, kind='map', start={'x': 1}), 5).final)"
     environment = os.environ | {"FOLDLINE_CACHE_DIR": str(cache)}
-    return subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [sys.executable, "-c", script],
+        cwd=ROOT,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 def test_two_processes_fill_the_kernel_cache_at_once(tmp_path):

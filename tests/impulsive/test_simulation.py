@@ -30,7 +30,9 @@ def test_each_impulse_has_its_time_and_both_states():
 @pytest.mark.parametrize("height", [1e-2, 1e-9])
 def test_a_crossing_within_one_step_is_not_missed(height):
     # The method integrates a parabola exactly, so its steps are long.
-    thrown = model({"x": "v", "v": "-2", "k": "0"}, {"x": -100, "v": 20, "k": 0}, when(f"x = {-height}", "either", k="k + 1"))
+    thrown = model(
+        {"x": "v", "v": "-2", "k": "0"}, {"x": -100, "v": 20, "k": 0}, when(f"x = {-height}", "either", k="k + 1")
+    )
     assert times(fl.simulate(thrown, 50)) == pytest.approx([10 - height**0.5, 10 + height**0.5], abs=1e-7)
     assert fl.simulate(thrown, 50, start={"x": -100 - 2 * height}).impulses == ()
 
@@ -43,12 +45,21 @@ def test_a_guard_that_varies_faster_than_the_flow():
 def test_rules_of_both_sorts_and_at_the_same_time():
     rules = ({"every": 1, "jump": {"x": "x + 1"}}, {"every": 2, "jump": {"x": "2*x"}}, when("y = 0.7", "up", y="0"))
     run = fl.simulate(model({"x": "0", "y": "1"}, {"x": 0, "y": 0}, *rules), 2.2)
-    assert [(round(jump.time, 9), jump.rule) for jump in run.impulses] == [(0.7, 2), (1, 0), (1.4, 2), (2, 0), (2, 1), (2.1, 2)]
+    assert [(round(jump.time, 9), jump.rule) for jump in run.impulses] == [
+        (0.7, 2),
+        (1, 0),
+        (1.4, 2),
+        (2, 0),
+        (2, 1),
+        (2.1, 2),
+    ]
     assert run.final["x"] == 4
 
 
 def test_two_guards_that_are_met_at_once_both_fire():
-    run = fl.simulate(model({"x": "1", "y": "1"}, {"x": 0, "y": 0}, when("x = 1", "up", x="0"), when("y = 1", "up", y="0")), 3.5)
+    run = fl.simulate(
+        model({"x": "1", "y": "1"}, {"x": 0, "y": 0}, when("x = 1", "up", x="0"), when("y = 1", "up", y="0")), 3.5
+    )
     assert times(run) == pytest.approx([1, 1, 2, 2, 3, 3])
 
 
@@ -60,12 +71,21 @@ def test_thousands_of_impulses_keep_time():
 @pytest.mark.parametrize("restitution", [0.1, 0.8])
 def test_a_bouncing_ball_chatters(restitution):
     run = fl.simulate(model({"x": "v", "v": "-2"}, {"x": 1, "v": 0}, when("x = 0", "down", v=f"-{restitution}*v")), 100)
-    assert (run.outcome, run.impulses[-1].time) == ("chatter", pytest.approx(1 + 2 * restitution / (1 - restitution), abs=1e-3))
+    assert (run.outcome, run.impulses[-1].time) == (
+        "chatter",
+        pytest.approx(1 + 2 * restitution / (1 - restitution), abs=1e-3),
+    )
 
 
 @pytest.mark.parametrize(
     ("rate", "jump", "outcome"),
-    [("0.5 - x", "0", "no_return"), ("1", "2", "reset_beyond_guard"), ("1", "1", "reset_beyond_guard"), ("1", "x", "reset_beyond_guard"), ("-1 - x^2", "0", "blow_up")],
+    [
+        ("0.5 - x", "0", "no_return"),
+        ("1", "2", "reset_beyond_guard"),
+        ("1", "1", "reset_beyond_guard"),
+        ("1", "x", "reset_beyond_guard"),
+        ("-1 - x^2", "0", "blow_up"),
+    ],
 )
 def test_named_outcomes(rate, jump, outcome):
     impulsive = model({"x": rate}, {"x": 0}, when("x = 1", "up", x=jump))

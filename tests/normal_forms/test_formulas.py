@@ -38,7 +38,9 @@ def test_forms_of_complex_vectors(scale):
     f = expand([[x * y, x**2 * y]], [x, y], scale)
     a, b, c = np.array([1 + 2j, 3]), np.array([-1.0, 0.5]), np.array([2j, 1 - 1j])
     assert f.form(a, b) == pytest.approx([a[0] * b[1] + a[1] * b[0], 0], rel=1e-9, abs=1e-9)
-    assert f.form(a, b, c)[1] == pytest.approx(2 * (a[0] * b[0] * c[1] + a[0] * b[1] * c[0] + a[1] * b[0] * c[0]), rel=1e-5)
+    assert f.form(a, b, c)[1] == pytest.approx(
+        2 * (a[0] * b[0] * c[1] + a[0] * b[1] * c[0] + a[1] * b[0] * c[0]), rel=1e-5
+    )
 
 
 def test_lyapunov_coefficients():
@@ -49,7 +51,9 @@ def test_lyapunov_coefficients():
         f = expand([disguised([growth * x - turning * y, turning * x + growth * y], [x, y])], [x, y])
         mode = f.mode(3j)
         assert oscillatory.first_lyapunov(f, mode) == pytest.approx(2 * a / 3, abs=1e-12)
-        assert CentreManifold(f, [mode, mode.conjugate()]).coefficient(0, (2, 1)).real == pytest.approx(2 * a, abs=1e-12)
+        assert CentreManifold(f, [mode, mode.conjugate()]).coefficient(0, (2, 1)).real == pytest.approx(
+            2 * a, abs=1e-12
+        )
         assert real.crossing_speed(f, mode).real == pytest.approx(1)
     assert oscillatory.second_lyapunov(f, mode) == pytest.approx(4 * b / 3)
 

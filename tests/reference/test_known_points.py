@@ -11,7 +11,11 @@ import pytest
 
 import foldline as fl
 
-CASES = {name: case for file in Path(__file__).parent.glob("*.toml") for name, case in tomllib.loads(file.read_text()).items()}
+CASES = {
+    name: case
+    for file in Path(__file__).parent.glob("*.toml")
+    for name, case in tomllib.loads(file.read_text()).items()
+}
 
 
 def distance(point, known):

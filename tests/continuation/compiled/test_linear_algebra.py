@@ -25,7 +25,7 @@ def test_the_cyclic_solver_agrees_with_numpy(count, b, g):
         links, border = random.normal(size=(count, b, 2 * b + g + 2)), random.normal(size=(g, size + 2))
         whole, solution = assembled(links, border), np.empty((2, size))
         sign = solve_cyclic(links, border, solution)
-        assert solution.T == pytest.approx(np.linalg.solve(whole[:, :size], whole[:, size:]), rel=1e-6, abs=1e-8)
+        assert pytest.approx(np.linalg.solve(whole[:, :size], whole[:, size:]), rel=1e-6, abs=1e-8) == solution.T
         signs.add(sign * np.linalg.slogdet(whole[:, :size])[0])
     assert len(signs) == 1
 

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import foldline as fl
 
@@ -29,11 +30,17 @@ def catalytic():
 
 def test_the_catalytic_oscillator_agrees_with_the_manual_of_matcont(catalytic):
     assert places(catalytic, "cusp") == pytest.approx(np.array([[1.006408, 0.355991]]), abs=1e-6)
-    assert places(catalytic, "bogdanov_takens") == pytest.approx(np.array([[1.161199, 0.722339], [1.417628, 0.971398]]), abs=1e-6)
-    assert places(catalytic, "generalized_hopf") == pytest.approx(np.array([[0.891319, 0.232487], [0.924255, 0.305879]]), abs=1e-6)
+    assert places(catalytic, "bogdanov_takens") == pytest.approx(
+        np.array([[1.161199, 0.722339], [1.417628, 0.971398]]), abs=1e-6
+    )
+    assert places(catalytic, "generalized_hopf") == pytest.approx(
+        np.array([[0.891319, 0.232487], [0.924255, 0.305879]]), abs=1e-6
+    )
     assert catalytic["CP1"].coefficients["c"] == pytest.approx(0.36279, rel=5e-4)
     for point, (a, b) in zip(catalytic.points("bogdanov_takens"), [(0.0482257, 1.937633), (0.0837844, 2.136280)]):
-        assert np.sign(point.coefficients["a"]) * np.array(list(point.coefficients.values())) == pytest.approx([a, b], rel=5e-4)
+        assert np.sign(point.coefficients["a"]) * np.array(list(point.coefficients.values())) == pytest.approx(
+            [a, b], rel=5e-4
+        )
     scaled = [point.coefficients["omega"] * point.coefficients["l2"] for point in catalytic.points("generalized_hopf")]
     assert scaled == pytest.approx([-776.90, -240.12], rel=5e-4)
 
@@ -52,7 +59,9 @@ def agree_with_a_slice(diagram, value, **options):
     along = fl.explore(diagram.model, {first: diagram.vary[first]}, parameters={second: value}, **options)
     expected = sorted(point.parameters[first] for point in along.points())
     assert expected
-    assert sorted(solution.parameters[first] for solution in diagram.at(**{second: value})) == pytest.approx(expected, abs=1e-7)
+    assert sorted(solution.parameters[first] for solution in diagram.at(**{second: value})) == pytest.approx(
+        expected, abs=1e-7
+    )
 
 
 def test_folds_hopf_points_and_folds_of_cycles_agree_with_a_slice(catalytic):
@@ -61,7 +70,9 @@ def test_folds_hopf_points_and_folds_of_cycles_agree_with_a_slice(catalytic):
 
 def test_transcritical_curves_on_faces_have_closed_forms():
     diagram = fl.explore("li2023", {"m1": (0, 2.5), "r0": (0.5, 5)})
-    lines = sorted(np.polyfit(*branch.parameters.values(), 1).round(9).tolist() for branch in curves(diagram, "branch_point"))
+    lines = sorted(
+        np.polyfit(*branch.parameters.values(), 1).round(9).tolist() for branch in curves(diagram, "branch_point")
+    )
     # The prey invades at r0 = d + q1 E m1, and the predator at that plus a (m + q2 E m1)/(c p).
     assert lines == [[1, 1], [2, 2]]
     assert set(diagram.survey.stable) == {"equilibrium", "equilibrium, v = 0", "equilibrium, u = v = 0"}
@@ -76,20 +87,40 @@ def test_a_fold_curve_meets_a_transcritical_one():
 
 
 def test_zero_hopf_and_double_hopf_points():
-    rates = {"X": "-Y^2 - Z^2 - 0.25*X + 0.25*F - 0.987*U^2", "Y": "X*Y - X*Z - Y + 0.25", "Z": "X*Y + X*Z - Z", "U": "(0.987*X - 1.04)*U + T"}
-    diagram = fl.explore(fl.Model(equations=rates, parameters={"F": 2, "T": 0.04}), {"F": (1, 3), "T": (1e-5, 0.1)}, cycles=False)
+    rates = {
+        "X": "-Y^2 - Z^2 - 0.25*X + 0.25*F - 0.987*U^2",
+        "Y": "X*Y - X*Z - Y + 0.25",
+        "Z": "X*Y + X*Z - Z",
+        "U": "(0.987*X - 1.04)*U + T",
+    }
+    diagram = fl.explore(
+        fl.Model(equations=rates, parameters={"F": 2, "T": 0.04}), {"F": (1, 3), "T": (1e-5, 0.1)}, cycles=False
+    )
     for kind, on_the_axis in (("zero_hopf", 3), ("double_hopf", 4), ("bogdanov_takens", 2)):
         (point,) = diagram.points(kind)
         (X, Y, Z, U), (F, T) = point.state.values(), point.parameters.values()
-        jacobian = [[-0.25, -2 * Y, -2 * Z, -1.974 * U], [Y - Z, X - 1, -X, 0], [Y + Z, X, X - 1, 0], [0.987 * U, 0, 0, 0.987 * X - 1.04]]
-        assert [Y * Y + Z * Z + 0.25 * (X - F) + 0.987 * U * U, (0.987 * X - 1.04) * U + T] == pytest.approx([0, 0], abs=1e-10)
+        jacobian = [
+            [-0.25, -2 * Y, -2 * Z, -1.974 * U],
+            [Y - Z, X - 1, -X, 0],
+            [Y + Z, X, X - 1, 0],
+            [0.987 * U, 0, 0, 0.987 * X - 1.04],
+        ]
+        assert pytest.approx([0, 0], abs=1e-10) == [
+            Y * Y + Z * Z + 0.25 * (X - F) + 0.987 * U * U,
+            (0.987 * X - 1.04) * U + T,
+        ]
         # Rounding splits a double zero by its square root.
         assert (np.abs(np.linalg.eigvals(jacobian).real) < (1e-5 if on_the_axis == 2 else 1e-9)).sum() == on_the_axis
         assert diagram.graph.degree(point.label) == (3 if on_the_axis == 2 else 4)
 
 
 def test_curves_of_a_map_have_closed_forms():
-    model = fl.Model(equations={"x": "y", "y": "a - b*x - y^2"}, kind="map", parameters={"a": 1, "b": 0.3}, start={"x": 0.1, "y": 0.1})
+    model = fl.Model(
+        equations={"x": "y", "y": "a - b*x - y^2"},
+        kind="map",
+        parameters={"a": 1, "b": 0.3},
+        start={"x": 0.1, "y": 0.1},
+    )
     diagram = fl.explore(model, {"a": (-1.5, 3.5), "b": (0.1, 1.2)}, max_order=1)
     for condition, factor in (("fold", -0.25), ("period_doubling", 0.75)):
         (curve,) = curves(diagram, condition, "orbit")
@@ -118,13 +149,17 @@ def test_doublings_and_grazings_of_an_impulsive_model_agree_with_a_slice():
     adding = {"k": 0.01, "q2": 0.6, "l": 50}
     diagram = fl.explore("tian_li2022", {"tau2": (2, 3), "q1": (0.6, 0.9)}, parameters=adding, max_order=1)
     # Taylor integration in 80 bits, at q1 = 0.6: the tangent impact, then the fold.
-    assert sorted(solution.parameters["tau2"] for solution in diagram.at(q1=0.6)) == pytest.approx([2.24112119, 2.6031533298], abs=2e-8)
+    assert sorted(solution.parameters["tau2"] for solution in diagram.at(q1=0.6)) == pytest.approx(
+        [2.24112119, 2.6031533298], abs=2e-8
+    )
 
 
 def test_a_function_that_cannot_be_traced_gets_curves_too():
+    cube = CubicSpline([-1, 0, 1, 2], [-1, 0, 1, 8])
+
     def rates(t, u, a, b):
-        return [a + b * u[0] - math.pow(float(u[0]), 3)]
+        return [a + b * u[0] - cube(u[0])]
 
     diagram = fl.explore(fl.Model.from_function(rates, ["x"], {"a": 0, "b": 1}), {"a": (-1, 1), "b": (-1, 1.5)})
     assert places(diagram, "cusp") == pytest.approx(np.zeros((1, 2)), abs=1e-6)
-    assert "differences" in diagram.notes[0] or "numerical" in diagram.notes[0]
+    assert diagram.notes == diagram.model.notes != ()

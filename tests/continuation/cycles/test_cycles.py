@@ -15,7 +15,9 @@ POSITIVE = (0, math.inf)
 def circle(growth, turning="1", **more):
     """r' = r growth and theta' = turning, in x and y, where s = r^2."""
     equations = {"x": "g*x - w*y", "y": "w*x + g*y", **more}
-    return fl.Model(equations=equations, definitions={"s": "x^2 + y^2", "g": growth, "w": turning}, parameters={"p": 0.5})
+    return fl.Model(
+        equations=equations, definitions={"s": "x^2 + y^2", "g": growth, "w": turning}, parameters={"p": 0.5}
+    )
 
 
 def cycles(solutions):
@@ -28,7 +30,9 @@ def test_the_period_converges_with_order_eight():
     for count in (8, 16):
         mesh = Mesh(np.linspace(0, 1, count + 1), np.zeros(2, bool))
         angle = 2 * np.pi * mesh.nodes + 0.5 * np.sin(2 * np.pi * mesh.nodes)
-        sample = problem.settle(problem.guess(mesh, np.column_stack([np.cos(angle), np.sin(angle)]), 7.0, np.array([0.5])))
+        sample = problem.settle(
+            problem.guess(mesh, np.column_stack([np.cos(angle), np.sin(angle)]), 7.0, np.array([0.5]))
+        )
         errors.append(abs(problem.period(sample) - 2 * np.pi / math.sqrt(0.75)))
     assert 7 < math.log2(errors[0] / errors[1]) < 9.5
 
@@ -41,7 +45,9 @@ def test_fold_of_cycles_and_its_normal_form():
     assert (abs(fold.coefficients["a"]), abs(fold.coefficients["b"])) == pytest.approx((8 * np.pi, 2 * np.pi), rel=1e-6)
     small, large = sorted(cycles(diagram.at(p=-0.75)), key=lambda cycle: cycle.maximum["x"])
     # s = 1/2 and 3/2; the exponent is 4 s (1 - s).
-    assert (small.multipliers[0], large.multipliers[0]) == pytest.approx(np.exp([2 * np.pi, -6 * np.pi]), rel=1e-8, abs=0)
+    assert (small.multipliers[0], large.multipliers[0]) == pytest.approx(
+        np.exp([2 * np.pi, -6 * np.pi]), rel=1e-8, abs=0
+    )
 
 
 def test_multipliers_that_span_forty_orders():
@@ -76,7 +82,10 @@ def test_a_predator_invades_a_cycle():
     diagram = fl.explore(model, {"p": (0.1, 1)})
     (point,) = diagram.points(on="cycle")
     assert (point.kind, point.parameters["p"]) == ("transcritical", pytest.approx(0.4, abs=1e-8))
-    assert sorted((c.maximum["z"] > 0, c.stability) for c in cycles(diagram.at(p=0.8))) == [(False, "unstable"), (True, "stable")]
+    assert sorted((c.maximum["z"] > 0, c.stability) for c in cycles(diagram.at(p=0.8))) == [
+        (False, "unstable"),
+        (True, "stable"),
+    ]
 
 
 @pytest.mark.parametrize("span", [(240, 350), (290, 330)])
@@ -107,7 +116,9 @@ def test_the_doubling_coefficient_predicts_the_amplitude():
         return np.dot(u - base, rates(0, base))
 
     section.direction = 1
-    run = solve_ivp(rates, (0, doubled.period), list(doubled.state.values()), "DOP853", rtol=1e-12, atol=1e-12, events=section)
+    run = solve_ivp(
+        rates, (0, doubled.period), list(doubled.state.values()), "DOP853", rtol=1e-12, atol=1e-12, events=section
+    )
     first, second = (u for u in run.y_events[0] if np.linalg.norm(u - base) < 0.1)
     # xi -> -(1 - speed mu) xi + c xi^3 has a two-cycle at xi^2 = -speed mu/c.
     predicted = math.sqrt(-point.coefficients["speed"] * shift / point.coefficients["c"])
@@ -131,7 +142,15 @@ def test_a_stiff_relaxation_oscillation():
         return u[0]
 
     rising.direction = 1
-    run = solve_ivp(lambda t, u: [u[1], 100 * (1 - u[0] ** 2) * u[1] - u[0]], (0, 340), [2, 0], "LSODA", rtol=1e-11, atol=1e-13, events=rising)
+    run = solve_ivp(
+        lambda t, u: [u[1], 100 * (1 - u[0] ** 2) * u[1] - u[0]],
+        (0, 340),
+        [2, 0],
+        "LSODA",
+        rtol=1e-11,
+        atol=1e-13,
+        events=rising,
+    )
     assert (cycle.period, cycle.stability) == (pytest.approx(np.diff(run.t_events[0])[0], rel=1e-7), "stable")
 
 
@@ -142,10 +161,14 @@ def test_a_forced_oscillator_follows_its_resonance_curve():
     assert branch.maximum["x"] == pytest.approx(1 / np.hypot(1 - w**2, w / 5), rel=1e-4)
     errors = np.abs(np.log(np.abs(branch.multipliers[:, 0])) + 0.2 * np.pi / w)
     assert all(error <= cycle.accuracy < 2e-3 for error, cycle in zip(errors, branch))
-    assert abs(fl.explore(model, {"w": (0.5, 2)}).at(w=1)[0].multipliers) == pytest.approx(np.exp(-0.2 * np.pi), rel=1e-9)
+    assert abs(fl.explore(model, {"w": (0.5, 2)}).at(w=1)[0].multipliers) == pytest.approx(
+        np.exp(-0.2 * np.pi), rel=1e-9
+    )
 
 
-@pytest.mark.parametrize(("period", "message"), [(None, "state its period"), ("1/w", "does not repeat"), ("w - 1", "positive")])
+@pytest.mark.parametrize(
+    ("period", "message"), [(None, "state its period"), ("1/w", "does not repeat"), ("w - 1", "positive")]
+)
 def test_forcing_must_be_stated_truly(period, message):
     model = fl.Model(equations={"x": "cos(w*t) - x"}, parameters={"w": 1}, forcing_period=period)
     with pytest.raises(fl.InputError, match=message):
@@ -153,7 +176,9 @@ def test_forcing_must_be_stated_truly(period, message):
 
 
 def test_a_conservative_system_is_not_given_false_cycles():
-    model = fl.Model(equations={"x": "x*(a - y)", "y": "y*(x - 1)"}, parameters={"a": 1}, domain=dict.fromkeys("xy", POSITIVE))
+    model = fl.Model(
+        equations={"x": "x*(a - y)", "y": "y*(x - 1)"}, parameters={"a": 1}, domain=dict.fromkeys("xy", POSITIVE)
+    )
     diagram = fl.explore(model, {"a": (0.5, 2)})
     assert diagram.points() == []
     assert "not isolated" in diagram.warnings[0]

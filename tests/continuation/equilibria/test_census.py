@@ -32,7 +32,9 @@ def test_every_face_of_a_community():
     found = fl.equilibria(fl.Model(equations=rates, domain=dict.fromkeys(names, (0, math.inf))))
     # With k species present, each has 1/(1 + 0.1 (k - 1)).
     expected = [np.array(mask) / (0.9 + 0.1 * sum(mask)) for mask in itertools.product((0, 1), repeat=5)]
-    assert sorted(np.round([list(s.state.values()) for s in found], 9).tolist()) == sorted(np.round(expected, 9).tolist())
+    assert sorted(np.round([list(s.state.values()) for s in found], 9).tolist()) == sorted(
+        np.round(expected, 9).tolist()
+    )
     assert sum(solution.stability == "stable" for solution in found) == 1
 
 

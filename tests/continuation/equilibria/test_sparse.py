@@ -20,7 +20,9 @@ def laplace_eigenvalue(n, k=1):
 def test_bratu(n, fold):
     # The folds of the discrete problem, by Newton's method on the defining system.
     diagram = fl.explore(on_a_line(n, "p*exp({u})"), {"p": (1, 4)})
-    assert [(point.kind, point.parameters["p"]) for point in diagram.points()] == [("fold", pytest.approx(fold, abs=1e-11))]
+    assert [(point.kind, point.parameters["p"]) for point in diagram.points()] == [
+        ("fold", pytest.approx(fold, abs=1e-11))
+    ]
     assert sorted(solution.stability for solution in diagram.at(p=3)) == ["stable", "unstable"]
     assert diagram.complete
 
@@ -28,7 +30,9 @@ def test_bratu(n, fold):
 def test_pitchforks_keep_their_normal_form():
     n = 80
     diagram = fl.explore(on_a_line(n, "p*{u} - {u}^3"), {"p": (1, 45)})
-    assert [point.parameters["p"] for point in diagram.points("pitchfork")] == pytest.approx(laplace_eigenvalue(n, np.array([1, 2])), rel=1e-9)
+    assert [point.parameters["p"] for point in diagram.points("pitchfork")] == pytest.approx(
+        laplace_eigenvalue(n, np.array([1, 2])), rel=1e-9
+    )
     # q is a sine of unit length, and c = -sum(q^4).
     assert diagram["P1"].coefficients["c"] == pytest.approx(-1.5 / (n + 1), rel=1e-6)
     assert len(diagram.at(p=44)) == 5
@@ -40,7 +44,9 @@ def test_hopf_point_of_a_brusselator_given_as_a_function():
 
     def rates(t, y, b):
         u, v = y[:m], y[m:]
-        return np.concatenate([0.008 * laplace @ (u - 2) + 2 - (b + 1) * u + u * u * v, 0.004 * laplace @ (v - b / 2) + b * u - u * u * v])
+        return np.concatenate(
+            [0.008 * laplace @ (u - 2) + 2 - (b + 1) * u + u * u * v, 0.004 * laplace @ (v - b / 2) + b * u - u * u * v]
+        )
 
     pattern = scipy.sparse.block_array([[laplace, scipy.sparse.eye_array(m)], [scipy.sparse.eye_array(m), laplace]])
     model = fl.Model.from_function(rates, 2 * m, {"b": 4}, start=np.full(2 * m, 2.0), sparsity=pattern)
@@ -52,7 +58,9 @@ def test_hopf_point_of_a_brusselator_given_as_a_function():
 
 def test_a_fast_unstable_pair_is_found_or_owned_up_to():
     for frequency, certain in ((20.0, True), (500.0, False)):
-        matrix = scipy.sparse.block_diag([scipy.sparse.diags_array(-np.arange(1.0, 300)), [[0.1, frequency], [-frequency, 0.1]]], "csc")
+        matrix = scipy.sparse.block_diag(
+            [scipy.sparse.diags_array(-np.arange(1.0, 300)), [[0.1, frequency], [-frequency, 0.1]]], "csc"
+        )
         rightmost = Rightmost(301)
         values, _ = rightmost(scipy.sparse.csc_array(matrix))
         assert rightmost.certain == certain

@@ -33,7 +33,9 @@ def test_a_blow_up_is_named_and_timed():
 
 
 def test_a_vanishing_population_keeps_its_digits():
-    assert fl.simulate(fl.Model(equations={"x": "-x"}, start={"x": 1}), 200).final["x"] == pytest.approx(np.exp(-200), rel=1e-7, abs=0)
+    assert fl.simulate(fl.Model(equations={"x": "-x"}, start={"x": 1}), 200).final["x"] == pytest.approx(
+        np.exp(-200), rel=1e-7, abs=0
+    )
 
 
 def test_a_map_is_iterated():
@@ -43,7 +45,11 @@ def test_a_map_is_iterated():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({}, "expected the end time"), ({"time": 1, "impulses": 2}, "no impulses"), ({"time": 1, "start": {"y": 1}}, "unknown state 'y'")],
+    [
+        ({}, "expected the end time"),
+        ({"time": 1, "impulses": 2}, "no impulses"),
+        ({"time": 1, "start": {"y": 1}}, "unknown state 'y'"),
+    ],
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(fl.InputError, match=message):

@@ -46,7 +46,9 @@ def test_two_curved_branches_cross_where_neither_is_trivial():
     diagram = explore({"x": "(x - p^2)*(p + 2 - x)", "y": "x^2 - y"}, (-2, 3))
     assert found(diagram) == [("transcritical", near(-1)), ("transcritical", near(2))]
     assert len(diagram.branches) == 2
-    assert all(abs(point.parameters["p"] - exact) <= point.error < 1e-9 for point, exact in zip(diagram.points(), (-1, 2)))
+    assert all(
+        abs(point.parameters["p"] - exact) <= point.error < 1e-9 for point, exact in zip(diagram.points(), (-1, 2))
+    )
     # The eigenvalue is +-(p + 2 - p^2), whose slope at both points is three in size.
     assert [abs(point.coefficients["b"]) for point in diagram.points()] == [near(3, 1e-8)] * 2
 
@@ -121,6 +123,8 @@ def test_units_order_and_direction_change_no_point(powers, permuted, reversed_ra
     )
     diagram = fl.explore(model, {"p0": (14 * c, 0) if reversed_range else (0, 14 * c)}, cycles=False)
     points = sorted(diagram.points(), key=lambda point: point.parameters["p0"] / c)
-    assert [(p.kind, p.parameters["p0"] / c) for p in points] == [(k, pytest.approx(q, rel=1e-10)) for k, q in LAI_POINTS]
+    assert [(p.kind, p.parameters["p0"] / c) for p in points] == [
+        (k, pytest.approx(q, rel=1e-10)) for k, q in LAI_POINTS
+    ]
     assert (points[0].criticality, len(diagram.branches), diagram.complete) == ("subcritical", 3, True)
     assert np.isclose(points[0].coefficients["omega"], 1.2216486015860706 * rate, rtol=1e-9, atol=0)

@@ -39,7 +39,9 @@ def test_lyapunov_exponents(logistic):
 
 
 def test_the_cascade_is_extrapolated():
-    (cascade,) = fl.explore(scalar_map("r*x*(1 - x)", domain={"x": (0, 1)}), {"r": (2.8, 3.569945)}, max_order=128).cascades()
+    (cascade,) = fl.explore(
+        scalar_map("r*x*(1 - x)", domain={"x": (0, 1)}), {"r": (2.8, 3.56994)}, max_order=128
+    ).cascades()
     # Feigenbaum's constant, and the known accumulation point of the logistic map.
     assert cascade.ratios[-1] == pytest.approx(4.6692, abs=2e-4)
     assert abs(cascade.accumulation - 3.569945671870945) <= cascade.error < 1e-8
@@ -60,5 +62,7 @@ def test_a_pitchfork_of_a_map():
 @pytest.mark.parametrize("beyond", ["-2*x", "x/2 + 1"])
 def test_border_collisions_at_a_kink_and_at_a_jump(beyond):
     diagram = fl.explore(scalar_map(f"r + if(x < 0, x/2, {beyond})"), {"r": (-0.4, 1)}, max_order=1)
-    assert [(point.kind, point.parameters["r"]) for point in diagram.points()] == [("grazing", pytest.approx(0, abs=1e-8))]
+    assert [(point.kind, point.parameters["r"]) for point in diagram.points()] == [
+        ("grazing", pytest.approx(0, abs=1e-8))
+    ]
     assert diagram.complete
