@@ -16,13 +16,17 @@ _FOLDER = Path(__file__).parent / "papers"
 
 @dataclass(frozen=True)
 class Setting:
-    """A catalog model with a preset, and with other values or another range."""
+    """A catalog model with a preset, and with other values or another range.
+
+    With `follow`, its diagram is only the branches through the orbits at these values, which is quicker to compute.
+    """
 
     model: str
     preset: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     vary: Mapping[str, list[float]] | None = None
     max_order: int | None = None
+    follow: bool = False
 
     def changed(self, entry: dict[str, Any]) -> "Setting":
         """Take the keys of a setting out of `entry`, and apply them."""

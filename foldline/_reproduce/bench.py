@@ -13,7 +13,7 @@ from continuation.diagram.solution import Solution
 from continuation.models.model import Model
 from continuation.models.syntax import Source
 from continuation.orbits.attractors import calibrate
-from foldline._analysis import equilibria, explore
+from foldline._analysis import equilibria, explore, follow
 from impulsive.return_map import ReturnMap
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ class Bench:
     def __init__(self, paper: Paper) -> None:
         self.paper = paper
         self._results: dict[Hashable, Any] = {}
+        self._followed: set[Hashable] = set()
 
     def _once(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._results:
@@ -37,17 +38,26 @@ class Bench:
         own = self.paper.definitions.get(setting.model, {})
         model = self._once(setting.model, lambda: index.read(setting.model).replace(definitions=own))
         model = model.preset(setting.preset) if setting.preset else model
-        return model.replace(
+        model = model.replace(
             parameters=setting.parameters,
             vary=setting.vary or model.vary,
             max_order=setting.max_order or model.max_order,
         )
+        if setting.follow:
+            self._followed.add(_key(model))
+        return model
 
     def diagram(self, model: Model) -> Diagram:
         """Explore a model over its range."""
+        if _key(model) in self._followed:
+            return self._once(("followed", _key(model)), lambda: self._branches(model))
         held = {name: value for name, value in model.parameters.items() if name not in model.vary}
         key = ("diagram", model.name, *held.items(), *model.vary.items(), model.max_order)
         return self._once(key, lambda: explore(model, progress=False))
+
+    def _branches(self, model: Model) -> Diagram:
+        branches = tuple(follow(orbit, model.vary) for orbit in self.solutions(model, On.ORBIT))
+        return Diagram(model, branches, tuple(point for branch in branches for point in branch.points.values()))
 
     def solutions(self, model: Model, on: str) -> list[Solution]:
         """Return the solutions of one sort at the model's own parameters."""
@@ -56,6 +66,10 @@ class Bench:
             return [found for found in self.diagram(model).at(**{name: model.parameters[name]}) if found.on == on]
         search = equilibria if on == On.EQUILIBRIUM else _orbits
         return self._once((on, model.name, *model.parameters.items(), model.max_order), lambda: search(model))
+
+
+def _key(model: Model) -> Hashable:
+    return model.name, *model.parameters.items(), *model.vary.items(), model.max_order
 
 
 def _orbits(model: Model) -> list[Solution]:

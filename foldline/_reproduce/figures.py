@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -14,12 +15,14 @@ from continuation.compiled.system import System
 from continuation.diagram.kinds import Stability
 from continuation.orbits.attractors import calibrate
 from continuation.plots import maps, style
+from continuation.plots.solutions import draw_trajectory
 from foldline._plan import dynamics_of
 from foldline._reproduce.bench import Bench, numbers
 from foldline._reproduce.measures import Start
 
 _MOST_COLUMNS = 3
 _PANEL = (4.6, 3.7)
+_KEY = 2.1
 
 
 def _phase(bench: Bench, model: fl.Model, ax: Axes, starts: Sequence[Any] | None = None, **view: Any) -> None:
@@ -28,8 +31,6 @@ def _phase(bench: Bench, model: fl.Model, ax: Axes, starts: Sequence[Any] | None
 
 
 def _series(bench: Bench, model: fl.Model, ax: Axes, time: float, y: Sequence[str], start: Start | None = None) -> None:
-    from continuation.plots.solutions import draw_trajectory
-
     run = fl.simulate(model, time, start=numbers(model, start or {}))
     for name in y:
         draw_trajectory(ax, run, None, name, style.COLOURS[model.states.index(name)], label=f"{name} in time")
@@ -82,17 +83,19 @@ def draw(bench: Bench, figure: Figure, path: Path) -> None:
     count = len(figure.panels)
     columns = 2 if count == 4 else min(count, _MOST_COLUMNS)
     rows = math.ceil(count / columns)
-    size = (_PANEL[0] * columns + 2.2, _PANEL[1] * rows + 0.5)
-    sheet, axes = style.canvas(None, path, rows, columns, size=size)
+    width, height = _PANEL[0] * columns + _KEY, _PANEL[1] * rows + 0.5
+    # Fixed margins, in inches: fitting the layout would draw each figure twice.
+    sheet = matplotlib.figure.Figure(figsize=(width, height))
+    axes = [sheet.add_subplot(rows, columns, place + 1) for place in range(count)]
+    sheet.subplots_adjust(0.8 / width, 0.6 / height, 1 - _KEY / width, 1 - 0.75 / height, wspace=0.24, hspace=0.34)
     key: dict[str, Any] = {}
     for ax, panel in zip(axes, figure.panels):
         _DRAWINGS[panel.draw](bench, bench.model(panel.setting), ax, **panel.given)
+        ax.spines[["top", "right"]].set_visible(False)
         style.title(ax, panel.title)
         handles, labels = ax.get_legend_handles_labels()
         key |= dict(zip(labels, handles))
-    for ax in axes[count:]:
-        ax.remove()
     sheet.suptitle(style.literal(f"{bench.paper.name}: {figure.name}"), x=0.01, ha="left", fontsize=11)
     if key:
-        sheet.legend(key.values(), key.keys(), loc="outside right center", frameon=False, fontsize=8)
+        sheet.legend(key.values(), key.keys(), loc="center right", frameon=False, fontsize=8)
     style.finish(sheet, path)
