@@ -91,7 +91,7 @@ def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) 
 def _explore_orbits(explorer: Explorer, dynamics: Dynamics, max_order: int) -> None:
     attractors.calibrate(dynamics)
     found = attractors.find_attractors(
-        dynamics, max_order, explorer.tick, 480 if len(dynamics.system.shown) == 1 else 120
+        dynamics, max_order, explorer.tick, 800 if len(dynamics.system.shown) == 1 else 200
     )
     explorer.orbit_diagram = explorer.orbit_diagram or found.diagram(dynamics.system.model.states)
     seeds = orbit_search.find_seeds(dynamics, found, max_order)

@@ -11,7 +11,7 @@ from impulsive.compiled import Impulses, section_derivative
 from impulsive.links import JUMPED, RULE, TICK
 from impulsive.orbits import ImpulsiveOrbits
 
-_SEARCH_TOLERANCE = 1e-9
+_SEARCH_TOLERANCE = 1e-8
 # A flight of more steps than this is taken never to return.
 _SEARCH_STEPS = 1500
 

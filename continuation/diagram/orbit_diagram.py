@@ -10,7 +10,7 @@ class OrbitDiagram:
     """One row for each run. A run that escaped, or stopped having impulses, is NaN.
 
     Attributes:
-        values: the first varied parameter. Each value has two runs, from different starts.
+        values: the first varied parameter. Runs begin by turns at the model's start and at a scattered one.
         state: for each state, the last iterates of each run.
         lyapunov: the largest Lyapunov exponent of each run, per iteration or impulse.
     """

@@ -12,7 +12,7 @@ from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.orbits.dynamics import Dynamics
 
 _KEPT = 64
-_ROUNDS = 6
+_ROUNDS = 4
 _BATCH = 16
 _SETTLED = 1e-6
 
@@ -44,10 +44,10 @@ def calibrate(dynamics: Dynamics) -> None:
 
 
 def find_attractors(dynamics: Dynamics, max_order: int, tick: Callable[[], None], values: int) -> Attractors:
-    """Iterate from the model's start, and from a scattered one, at each of this many parameter `values`."""
+    """Iterate at this many parameter `values`, by turns from the model's start and from a scattered one."""
     system, random = dynamics.system, np.random.default_rng(5)
     low, high = system.ranges[0]
-    free = np.repeat(low + (high - low) * (np.arange(values) + 0.4142136) / values, 2)[:, None]
+    free = (low + (high - low) * (np.arange(values) + 0.4142136) / values)[:, None]
     states = system.scatter(random, len(free), 0.7)
     states[::2] = system.guess
     points = dynamics.starts(states)
@@ -77,14 +77,20 @@ def _settle(dynamics: Dynamics, points: Array, free: Array, length: int) -> tupl
     tails[:, -1] = points
     active = np.arange(len(points))
     with np.errstate(all="ignore"):
-        for round_ in range(_ROUNDS):
-            # Only the last round is long enough for the highest orders; most runs have settled by then.
+        for round_ in range(5 * _ROUNDS):
+            # Only one round is long enough for the highest orders; most runs have settled by then.
             count = length if round_ == _ROUNDS - 1 else _KEPT
             tails[active, -count - 1 :] = run = dynamics.iterate(tails[active, -1], free[active], count).points
             gaps = np.abs(dynamics.gap(run[:, -1:], run[:, -2::-1], free[active, None])).max(axis=2)
             orders[active] = np.where((gaps < _SETTLED).any(axis=1), np.argmax(gaps < _SETTLED, axis=1) + 1, 0)
             tails[active[~system.contains(run[:, -1, : system.n], 1e-6)]] = np.nan
             active = active[(orders[active] == 0) & np.isfinite(tails[active, -1]).all(axis=1)]
+            if round_ >= _ROUNDS - 1:
+                # Beside a bifurcation a run creeps. It gets more time, lest its transient be drawn as an attractor.
+                steps = np.diff(tails[active, -_KEPT::2], axis=1)
+                active = active[((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).all(axis=1)]
+            if not len(active):
+                break
         lyapunov = np.full(len(points), np.nan)
         for i in np.flatnonzero(np.isfinite(tails[:, -1]).all(axis=1)):
             if orders[i]:
@@ -95,7 +101,7 @@ def _settle(dynamics: Dynamics, points: Array, free: Array, length: int) -> tupl
 
 def _exponent(dynamics: Dynamics, point: Array, free: Array, order: int) -> float:
     """Return the mean growth of a perturbation: over one period, from the largest multiplier, or over a long run."""
-    count, d = order or 4 * _KEPT, dynamics.d
+    count, d = order or 3 * _KEPT, dynamics.d
     jacobians = dynamics.iterate(point[None], free[None], count, derivative=True).jacobians
     if jacobians is None or not np.isfinite(jacobians).all():
         return np.nan
