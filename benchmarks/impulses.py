@@ -22,7 +22,10 @@ STARTS = np.linspace(5.5, 8, 200)
 
 def rates(t, u):
     x, y = u
-    return [0.7 * x / (1 + 0.01 * y) - 0.2 * x - 0.005 * x * x - 0.1 * x * y / (1 + 0.036 * x), 0.044 * x * y / (1 + 0.18 * x) - 0.2 * y]
+    return [
+        0.7 * x / (1 + 0.01 * y) - 0.2 * x - 0.005 * x * x - 0.1 * x * y / (1 + 0.036 * x),
+        0.044 * x * y / (1 + 0.18 * x) - 0.2 * y,
+    ]
 
 
 def ours(impulses: Impulses) -> np.ndarray:
@@ -36,7 +39,12 @@ def with_scipy() -> np.ndarray:
         return u[0] - LEVEL
 
     guard.terminal, guard.direction = True, 1
-    return np.array([solve_ivp(rates, (0, 500), [LEFT, y], "DOP853", rtol=TOLERANCE, atol=TOLERANCE / 100, events=guard).t[-1] for y in STARTS])
+    return np.array(
+        [
+            solve_ivp(rates, (0, 500), [LEFT, y], "DOP853", rtol=TOLERANCE, atol=TOLERANCE / 100, events=guard).t[-1]
+            for y in STARTS
+        ]
+    )
 
 
 def with_heyoka():
@@ -78,7 +86,9 @@ if __name__ == "__main__":
     theirs, times = best(with_scipy, 2)
     # SciPy looks for the guard only at the ends of its steps, so it misses a few brief crossings.
     assert np.median(np.abs(times - result[:, 0])) < 1e-7
-    report("a return by solve_ivp, against ours with its derivative", theirs / len(STARTS), seconds / len(STARTS), ">= 100")
+    report(
+        "a return by solve_ivp, against ours with its derivative", theirs / len(STARTS), seconds / len(STARTS), ">= 100"
+    )
     try:
         theirs, expected = best(with_heyoka(), 30)
         np.testing.assert_allclose(result, expected, rtol=1e-5, atol=1e-6)

@@ -152,6 +152,20 @@ def _interpolate(edges: Array, profile: Array, times: Array, values: Array) -> N
 
 
 @helper
+def _peak(a: float, b: float, c: float, d: float, e: float, x: float) -> float:
+    """Return the extreme value, near x in [0, 1], of the polynomial with these values at its nodes."""
+    value = a
+    for _ in range(3):
+        x, value, slope, bend = min(1.0, max(0.0, x)), 0.0, 0.0, 0.0
+        for power in range(DEGREE, -1, -1):
+            row = TO_POWERS[power]
+            term = row[1] * (b - a) + row[2] * (c - a) + row[3] * (d - a) + row[4] * (e - a)
+            value, slope, bend = value * x + term, slope * x + value, bend * x + 2 * slope
+        x -= slope / bend if bend != 0.0 else 0.0
+    return a + value
+
+
+@helper
 def _summarise(
     u: Array, widths: Array, j: int, logarithmic: bool, summary: Array, fourth: Array, speed: Array
 ) -> float:
@@ -164,10 +178,11 @@ def _summarise(
         e = u[4 * (i + 1) * n + j if i + 1 < count else j]
         fourth[i] = (a - 4 * b + 6 * c - 4 * d + e) * (4 / widths[i]) ** 4
         speed[i] = (abs(c - a) + abs(e - c)) / widths[i]
-        # Extrema come from parabolas through the nodes.
-        for left, middle, right in ((a, b, c), (b, c, d), (c, d, e)):
-            bend, slope = left - 2 * middle + right, 0.5 * (right - left)
-            peak = middle - 0.5 * slope * slope / bend if abs(slope) < abs(bend) else middle
+        # Each extremum is placed by a parabola through the nodes, then on the polynomial itself.
+        for node, (left, middle, right) in enumerate(((a, b, c), (b, c, d), (c, d, e))):
+            bend, slope, peak = left - 2 * middle + right, 0.5 * (right - left), middle
+            if abs(slope) < 1.5 * abs(bend):
+                peak = _peak(a, b, c, d, e, (node + 1 - slope / bend) / 4)
             least, greatest = min(least, min(peak, left)), max(greatest, max(peak, left))
         for g in range(DEGREE):
             w = GAUSS[g]

@@ -7,6 +7,7 @@ from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Family, Solution
 from continuation.equilibria.problem import EIGENVALUE_NOISE, expansion
+from continuation.equilibria.roots import BLURRED
 from continuation.equilibria.search import SHARP, search
 from continuation.errors import ConvergenceError
 from normal_forms import real
@@ -39,7 +40,9 @@ def census(system: System) -> list[Solution]:
             weak.append(x)
         point = _Point(system, x, floor)
         polished = point.polished()
-        if (polished is not None or sizes[row] < SHARP) and not any(o.is_at((polished or point).x) for o in kept):
+        if (polished is not None or sizes[row] < SHARP or sizes[row] == BLURRED) and not any(
+            o.is_at((polished or point).x) for o in kept
+        ):
             kept.append(polished or point)
         if sum(other.is_singular for other in kept) > _MOST_DEGENERATE:
             raise ConvergenceError(

@@ -16,6 +16,8 @@ PLAIN, RELAX, DEFLATE, ROAM = range(4)
 _ITERATIONS = 60
 # A multiple root is only reached to about the square or cube root of the rounding error.
 WEAK = 2e-5
+# The size given to a root at which the iteration stopped, but which rounding does not pin down.
+BLURRED = 2e-7
 
 
 @helper
@@ -63,7 +65,7 @@ def _is_known(u: Array, units: Array, roots: Array, sizes: Array, count: int) ->
     for r in range(count):
         same = sizes[r] < WEAK and roots[r, n] == u[n]
         for j in range(n if same else 0):
-            same &= abs(u[j] - roots[r, j]) <= 1e-8 * abs(u[j]) + 1e-14 * units[j]
+            same &= abs(u[j] - roots[r, j]) <= 1e-8 * abs(u[j]) + (1e-14 if sizes[r] < 1e-9 else 1e-7) * units[j]
         if same:
             return True
     return False
@@ -84,21 +86,20 @@ def _move(u: Array, units: Array, matrix: Array, factor: float, box: Array) -> b
 
 
 @allocating
-def _is_singular(values: Array, u: Array, units: Array, faces: Array, matrix: Array) -> bool:
-    """Tell whether the Jacobian is singular to rounding, so that a whole stretch passes for a root.
-
-    It must be so both in the given units and relative to the root itself, since either alone may be a poor choice.
-    """
-    n, determinant = faces.size, 1.0
-    own, other = np.empty(n + 1), np.empty((n + 1, n + 2))
-    for j in range(n + 1):
-        own[j] = abs(u[j]) if u[j] != 0.0 else units[j]
-        determinant *= abs(matrix[j, j]) if j < n else 1.0
-    if determinant < 1e-13:
-        _direction(values, u, own, faces, 0.0, False, other)
-        for j in range(n):
-            if abs(other[j, j]) < 1e-13:
-                return True
+def _is_blurred(handle: Handle, inputs: Array, values: Array, u: Array, units: Array, faces: Array) -> bool:
+    """Tell whether a root is multiple, or lost in rounding: one Newton step does not lead back to it from close by."""
+    n = faces.size
+    moved, matrix = np.empty(n + 1), np.empty((n + 1, n + 2))
+    for j in range(n):
+        inputs[j] = moved[j] = u[j] * (1 + 1e-6)
+    if not evaluate(handle, values, inputs):
+        return False
+    _direction(values, moved, units, faces, 0.0, False, matrix)
+    for j in range(n):
+        if abs(moved[j] + matrix[j, n] * units[j] - u[j]) > 2e-7 * abs(u[j]) + (
+            1e-9 * units[j] if abs(u[j]) < 1e-14 * units[j] else 0.0
+        ):
+            return True
     return False
 
 
@@ -165,8 +166,8 @@ def find_roots(
                 shift = 0.0
             previous = size
         if size < WEAK:
-            weak = _is_singular(values, u, units, faces, matrix)
+            weak = _is_blurred(handle, inputs, values, u, units, faces)
             _snap(handle, inputs, values, u, units, matrix, box, weak)
-            size = max(size, 0.01 * WEAK) if weak else size
+            size = max(size, BLURRED) if weak else size
         sizes[r] = size if size < WEAK and not (distinct and _is_known(u, units, roots, sizes, r)) else math.inf
     return sizes

@@ -12,6 +12,7 @@ from continuation.equilibria.problem import Equilibria
 from continuation.explore.start import Start
 
 _SLICES = 11
+_MOST_WEAK = 100
 # Newton's correction at a simple root; anything larger is a multiple root or no root.
 SHARP = 1e-9
 
@@ -49,14 +50,17 @@ def search(system: System, values: Array, effort: int) -> tuple[Array, Array]:
         guesses = np.column_stack([states, np.resize(values, len(states))])
         modes = np.where(random.random(len(states)) < 0.2, roots.RELAX, roots.PLAIN)
         if decades == 1.5:
-            beside = np.repeat(found[:2000], 1 + effort // 200, axis=0)
+            beside = np.repeat(found[:200], 1 + effort // 200, axis=0)
             beside[:, :-1] += (
                 0.03 * (np.abs(beside[:, :-1]) + system.scale) * random.normal(size=(len(beside), system.n))
             )
             beside[:, :-1] = np.clip(beside[:, :-1], system.lower, system.upper)
             guesses, modes = np.vstack([guesses, beside]), np.append(modes, np.full(len(beside), roots.DEFLATE))
         found, sizes = iterate(system, np.vstack([found, guesses]), np.append(np.zeros(len(found)), modes))
-        found, sizes = found[sizes < roots.WEAK], sizes[sizes < roots.WEAK]
+        kept = (sizes < SHARP) | (
+            (sizes < roots.WEAK) & (np.cumsum((sizes >= SHARP) & (sizes < roots.WEAK)) <= _MOST_WEAK)
+        )
+        found, sizes = found[kept], sizes[kept]
         system.calibrate(found[sizes < SHARP, :-1])
         _size_absent_states(system, found[sizes < SHARP])
     return found, sizes

@@ -42,7 +42,7 @@ class Orbits(PeriodicProblem):
 
     max_step = 0.04
     resolution = 1e-6
-    tolerance = 1e-7
+    tolerance = 1e-9
 
     #: The relative error of one link, and the number of multipliers that are zero by construction.
     link_error = 1e-15

@@ -14,10 +14,12 @@ from continuation.orbits.dynamics import Dynamics
 
 _SLICES = 7
 _GUESSES = 24
-_GRID = 240
+_GRID = 160
+_REFINEMENTS = 4
 # Unstable orbits are searched for up to these orders. Their number grows exponentially with the order in chaos.
 _NEWTON_ORDERS = 2
 _SCAN_ORDERS = 5
+_FIXED_POINT_SLICES = 24
 
 
 class Seed(NamedTuple):
@@ -43,6 +45,8 @@ def find_seeds(dynamics: Dynamics, attractors: Attractors, max_order: int) -> li
     seeds = [seed for k in range(1, min(max_order, _NEWTON_ORDERS) + 1) for seed in newton(dynamics, points, free, k)]
     for value in values:
         seeds += scan(dynamics, value, min(max_order, _SCAN_ORDERS))
+    for value in slices(*system.ranges[0], _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None]:
+        seeds += scan(dynamics, value, 1)
     settled = np.flatnonzero((attractors.orders > 0) & (attractors.orders <= max_order))
     seeds += [Seed(int(attractors.orders[i]), attractors.points[i, -1], attractors.free[i], True) for i in settled]
     return sorted(seeds, key=lambda seed: (seed.order, -int((seed.point == 0).sum())))
@@ -97,6 +101,16 @@ def scan(dynamics: Dynamics, free: Array, most: int) -> list[Seed]:
         [np.geomspace(1e-6, 1 / _GRID, 12, endpoint=False), np.arange(1, _GRID) / (_GRID - 0.618)]
     )
     table, seeds = excess(grid, most)[0], []
+    for _ in range(_REFINEMENTS):
+        # Where the map is steep, jumps or ends next to the diagonal, two roots may lie in one cell.
+        first, near = table[:, 0], np.fmin(np.abs(table[:-1, 0]), np.abs(table[1:, 0]))
+        rough = np.flatnonzero((np.abs(np.diff(first)) > 0.5 * near) | (np.diff(np.isnan(first)) & np.isfinite(near)))
+        middles = (grid[rough] + grid[rough + 1]) / 2
+        if 0 < len(rough) <= _GRID:
+            grid, table = (
+                np.insert(grid, rough + 1, middles),
+                np.insert(table, rough + 1, excess(middles, most)[0], axis=0),
+            )
     for order in range(1, most + 1):
         where = np.flatnonzero(table[:-1, order - 1] * table[1:, order - 1] < 0)
         if not len(where):
