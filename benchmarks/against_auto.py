@@ -4,7 +4,9 @@ from measure import abc_reactor, best, report  # isort: skip
 
 import tracemalloc
 from functools import partial
+from unittest import mock
 
+import numpy as np
 from auto import Auto, Run
 
 import foldline as fl
@@ -79,24 +81,36 @@ def lorenz() -> fl.Model:
 
 
 def cycles() -> None:
+    """Both follow the same stretch of a branch in about as many steps, and locate its special points."""
     axon = fl.read_model("hodgkin_huxley")
     current = next(iter(axon.vary))
     for name, model, steps in (
-        ("abc_reactor", abc_reactor(), {"DS": 0.02, "DSMAX": 0.1}),
+        ("abc_reactor", abc_reactor(), {"DS": 0.02, "DSMAX": 0.05}),
         ("lorenz", lorenz(), {"DS": 0.1, "DSMAX": 0.2}),
-        ("hodgkin_huxley", axon.replace(parameters={current: 0}, vary={current: (0, 200)}), {"DS": 0.2, "DSMAX": 2.0}),
+        ("hodgkin_huxley", axon.replace(parameters={current: 0}, vary={current: (0, 200)}), {"DS": 0.2, "DSMAX": 1.0}),
     ):
         (free, (low, high)), state = next(iter(model.vary.items())), fl.equilibria(model)[-1].state
         auto, span = Auto(model, [free], state, 1), {"ICP": [1], "RL0": low, "RL1": high, **steps}
-        label = hopf_labels(auto.run(1, **span))[0]
-        seconds, branch = best(partial(followed, cycle_start(model, 50)))
-        run = auto.run(**span | CYCLES | {"IRS": label, "NMX": 100})
+        settings = span | CYCLES | {"IRS": hopf_labels(auto.run(1, **span))[0]}
+        start = cycle_start(model, 50)
+        whole = followed(start)
+        rows, last = auto.run(1, **settings | {"NMX": 1500}).rows, whole.parameters[free][-1]
+        count = next(i for i, row in enumerate(rows, 1) if abs(row[2] - last) < 1e-3 * (high - low))
+        run = auto.run(**settings | {"NMX": count})
+        step = min(np.geomspace(0.005, 0.1, 14), key=lambda step: abs(len(followed(start, step)) - count))
+        full, branch = best(partial(followed, start, step))
+        # AUTO neither refines a special point on finer meshes nor computes its normal form.
+        with mock.patch(
+            "continuation.cycles.points.identify", lambda problem, event: problem.point(event.sample, "located", 0)
+        ):
+            located = best(partial(followed, start, step))[0]
         report(
-            f"a cycle of {name}, 50 intervals ({len(branch)} and {len(run.rows)} cycles)",
-            seconds / len(branch),
+            f"a cycle of {name}, 50 intervals ({len(branch)} and {count} cycles)",
+            located / len(branch),
             run.each,
             "<= 0.5",
         )
+        report("  with refined points and normal forms", full / len(branch), run.each, "none")
 
 
 def growth() -> None:

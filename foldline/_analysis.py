@@ -24,6 +24,7 @@ from foldline._custom import Problem, model_of
 from foldline._files import ModelLike, PathLike, as_model
 from foldline._plan import births, explore_model
 from foldline._progress import Progress
+from foldline._warming import second_core
 
 _SPENT = (
     "stopped at the default limit of work; lower max_order, narrow the range, or give max_seconds to lift the limit"
@@ -67,7 +68,7 @@ def explore(
     if max_seconds is not None and not entries.number(max_seconds, "max_seconds") > 0:
         raise InputError(f"max_seconds: expected a positive number, not {max_seconds}")
     interrupt = None
-    with model._guarded(), Progress(progress) as report:
+    with model._guarded(), second_core(), Progress(progress) as report:
         explorer = _explorer(model, report)
         explorer.max_step, explorer.deadline = _step(max_step), began + float(max_seconds or "inf")
         explorer.notes += model.notes

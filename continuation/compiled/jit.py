@@ -7,6 +7,7 @@ and of every kernel that it imports.
 
 import atexit
 import functools
+import gc
 import hashlib
 import os
 import shutil
@@ -37,14 +38,21 @@ def helper(function: F) -> F:
 
     It gets neither a Python entry nor reference counts, so it compiles and runs faster.
     """
-    _digest(function)
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return _inner(function, counted=False)
 
 
 def allocating(function: F) -> F:
     """Like `helper`, for a function that makes arrays."""
+    return _inner(function, counted=True)
+
+
+def _inner(function: F, *, counted: bool) -> F:
     _digest(function)
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    dispatcher: Any = numba.njit(no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)(function)
+    # Numba would compile it again for each constant that it is called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+    return cast(F, dispatcher)
 
 
 class _CacheFolder:
@@ -86,17 +94,31 @@ def _cache_root() -> Path:
 
 
 class _Notice(event.Listener):
-    """Tells the user, once, why a first run is slow."""
+    """Tells the user, once, why a first run is slow, and `then` does whatever else was asked for."""
 
     told = False
+    then: Callable[[], None] | None = None
+
+    collecting, depth = False, 0
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__ in _digests:
+        if started.data["dispatcher"].py_func.__module__ not in _digests:
+            return
+        if not self.told:
             self.told = True
             print("foldline: compiling numerical kernels; later runs reuse them", file=sys.stderr, flush=True)
+            if self.then is not None:
+                self.then()
+        # The compiler makes millions of objects, and searching them for garbage would take much of its time.
+        self.collecting, self.depth = gc.isenabled() if self.depth == 0 else self.collecting, self.depth + 1
+        gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
+        if ended.data["dispatcher"].py_func.__module__ in _digests:
+            self.depth -= 1
+            if self.depth == 0 and self.collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Notice())
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)

@@ -1,0 +1,43 @@
+"""On a first run, compiling the kernels of later stages in a second process, on a core that would be idle."""
+
+import contextlib
+import multiprocessing
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from continuation.compiled import jit
+
+# A forced oscillator needs the integrator and collocation at once, while the caller is still busy with other kernels.
+_SCRIPT = """
+import sys
+sys.path.insert(0, sys.argv[1])
+from foldline import Model, _plan
+from continuation.explore.explorer import Explorer
+model = Model(equations={"x": "v", "v": "cos(t) - x - p*v - x^3"}, parameters={"p": 1}, forcing_period="2*pi", vary={"p": (1, 2)})
+_plan.explore_model(Explorer(model), cycles=True)
+"""
+
+
+@contextlib.contextmanager
+def second_core() -> Iterator[None]:
+    """Start the second process if anything has to be compiled meanwhile, and stop it at the end."""
+    started: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        quiet = subprocess.DEVNULL
+        with contextlib.suppress(OSError):
+            command = [sys.executable, "-P", "-c", _SCRIPT, str(Path(__file__).parents[1])]
+            started.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+    alone = (os.cpu_count() or 1) < 2 or multiprocessing.parent_process() is not None or hasattr(sys, "frozen")
+    jit.NOTICE.then = None if alone else start
+    try:
+        yield
+    finally:
+        jit.NOTICE.then = None
+        for process in started:
+            process.kill()
+            process.wait()
