@@ -123,9 +123,7 @@ def growth() -> None:
         costs.append((seconds / len(branch), tracemalloc.get_traced_memory()[1]))
         tracemalloc.stop()
     report("a cycle of lorenz, 1,000 against 100 intervals", costs[1][0], costs[0][0], "<= about 10")
-    print(
-        f"  and the peak of memory: {costs[1][1] / 1e6:.1f} MB / {costs[0][1] / 1e6:.1f} MB = {costs[1][1] / costs[0][1]:.3g}"
-    )
+    print(f"  and the peak of memory, {costs[1][1] / 1e6:.1f} MB, is {costs[1][1] / costs[0][1]:.3g} times as high")
 
 
 if __name__ == "__main__":

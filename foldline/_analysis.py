@@ -1,6 +1,7 @@
 """The analyses, and the choice among them for a model."""
 
 import dataclasses
+import math
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -67,37 +68,43 @@ def explore(
         raise InputError("resume: give the path of the earlier run too")
     if max_seconds is not None and not entries.number(max_seconds, "max_seconds") > 0:
         raise InputError(f"max_seconds: expected a positive number, not {max_seconds}")
-    interrupt = None
     with model._guarded(), second_core(), Progress(progress) as report:
         explorer = _explorer(model, report)
-        explorer.max_step, explorer.deadline = _step(max_step), began + float(max_seconds or "inf")
-        explorer.notes += model.notes
-        explorer.effort = explorer.effort if max_seconds is None else float("inf")
+        explorer.max_step = _step(max_step)
+        if max_seconds is not None:
+            explorer.deadline, explorer.effort = began + entries.number(max_seconds, "max_seconds"), math.inf
         checkpoint = None
         if path is not None:
             from foldline._checkpoint import Checkpoint
 
             checkpoint = Checkpoint(path, explorer, settings, resume=resume)
             explorer.on_branch = checkpoint.keep
-        try:
-            explore_model(explorer, cycles=cycles)
-            if not explorer.branches:
-                explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
-        except OutOfTimeError:
-            explorer.warn(
-                f"stopped at the time limit of {max_seconds} s; resume the run to go on" if max_seconds else _SPENT
-            )
-        except (KeyboardInterrupt, SystemError) as error:
-            # Numba wraps an interrupt that arrives while a kernel is returning.
-            if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
-                raise
-            explorer.warn("interrupted; resume the run to go on")
+        interrupt = _run(explorer, cycles=cycles)
     diagram = dataclasses.replace(explorer.diagram(), settings=settings)
     if checkpoint is not None:
-        checkpoint.finish(diagram)
+        checkpoint.finish(diagram, interrupted=interrupt is not None)
     if interrupt is not None:
         raise interrupt
     return diagram
+
+
+def _run(explorer: Explorer, *, cycles: bool) -> BaseException | None:
+    """Explore until the end or a limit. An interrupt is returned, so that the work can be saved before it is raised."""
+    explorer.notes += explorer.model.notes
+    try:
+        explore_model(explorer, cycles=cycles)
+    except OutOfTimeError:
+        explorer.warn(_SPENT if explorer.effort < math.inf else "stopped at the time limit; resume the run to go on")
+    except (KeyboardInterrupt, SystemError) as error:
+        # Numba wraps an interrupt that arrives while a kernel is returning.
+        if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
+            raise
+        explorer.warn("interrupted; resume the run to go on")
+        return interrupt
+    else:
+        if not explorer.branches:
+            explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
+    return None
 
 
 def _explorer(model: Model, report: Progress) -> Explorer:

@@ -24,6 +24,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, explorer: Explorer, settings: dict[str, Any], *, resume: bool) -> None:
         self.path, self.explorer, self.settings = Path(path), explorer, settings
         self.folder = self.path.with_name(self.path.name + ".partial")
+        self._resumed = resume and not self._parts()
         self._stale = [] if resume else self._parts()
         if resume:
             self._resume()
@@ -52,8 +53,10 @@ class Checkpoint:
             part = dataclasses.replace(single(branch, self.explorer), settings=self.settings)
             hdf5.save(part, self.folder / f"branch-{len(self._parts()):05d}.h5")
 
-    def finish(self, diagram: Diagram) -> None:
-        """Write the whole diagram, and only then remove its parts."""
+    def finish(self, diagram: Diagram, *, interrupted: bool) -> None:
+        """Write the whole diagram, and only then remove its parts. An interrupt never replaces another run's file."""
+        if interrupted and self.path.exists() and not self._resumed:
+            return
         hdf5.save(diagram, self.path)
         with contextlib.suppress(OSError):
             for part in (*self._parts()[::-1], *self.folder.glob(".*.part")):

@@ -49,7 +49,10 @@ class Problem(ABC):
         return {}
 
     def is_stable(self, x: Array, p: Mapping[str, float]) -> bool | None:
-        """Tell whether a solution is stable; None if that is not known. A change needs a special point to explain it."""
+        """Tell whether a solution is stable; None if that is not known.
+
+        A change needs a special point to explain it.
+        """
         return None
 
 

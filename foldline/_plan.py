@@ -74,8 +74,8 @@ def explore_slice(explorer: Explorer, model: Model, name: str, *, cycles: bool) 
         return _explore_orbits(explorer, dynamics_of(system), max_order)
     if system.is_large and system.is_autonomous:
         explorer.note(
-            f"with more than {LARGEST_DENSE} states, equilibria are sought only from [start] and a few multiples of it, "
-            "and cycles are not followed"
+            f"with more than {LARGEST_DENSE} states, equilibria are sought only from [start] and a few multiples "
+            "of it, and cycles are not followed"
         )
         return explorer.run(sparse.starts(system), births(max_order, cycles=False))
     if system.is_autonomous:

@@ -15,7 +15,7 @@ from continuation.models.external import is_external
 from continuation.proofs.verdict import Verdict, decide, read_function
 from foldline._files import ModelLike, as_model
 
-DEFAULT_TIMEOUT = 30.0
+DEFAULT_SECONDS = 30.0
 _MOST_STATES = 12
 
 
@@ -25,7 +25,7 @@ def check_dulac(
     *,
     parameters: Mapping[str, Any] | None = None,
     domain: Mapping[str, Any] | None = None,
-    timeout: float = DEFAULT_TIMEOUT,
+    max_seconds: float = DEFAULT_SECONDS,
 ) -> Verdict:
     """Check exactly whether a Dulac function, such as `"1/(x*y)"`, rules out closed orbits inside the domain.
 
@@ -34,7 +34,7 @@ def check_dulac(
         function: an expression in the model's states, parameters and definitions.
         parameters: other values for some of the model's parameters.
         domain: other ranges for some of the states.
-        timeout: the seconds after which the answer is `undecided`.
+        max_seconds: the seconds after which the answer is `undecided`.
     """
     model = as_model(model, parameters, domain=domain)
     text, system = read_function(model, function), System(model)
@@ -42,7 +42,7 @@ def check_dulac(
         return Verdict("undecided", obstacle)
     if system.n != 2:
         return Verdict("undecided", f"Dulac's criterion holds only for two states, and the model has {system.n}")
-    return decide("dulac", model, text, timeout)
+    return decide("dulac", model, text, max_seconds)
 
 
 def check_lyapunov(
@@ -52,7 +52,7 @@ def check_lyapunov(
     equilibrium: Solution | Mapping[str, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
     domain: Mapping[str, Any] | None = None,
-    timeout: float = DEFAULT_TIMEOUT,
+    max_seconds: float = DEFAULT_SECONDS,
 ) -> Verdict:
     """Check exactly whether a Lyapunov function shows an equilibrium to be globally asymptotically stable.
 
@@ -60,7 +60,7 @@ def check_lyapunov(
         model: a `Model`, a model file or a catalog name.
         function: as for `check_dulac`. For each state `x`, the name `x_eq` is its exact value at the equilibrium.
         equilibrium: one from `equilibria`, or rough values of some states; by default, the only stable one.
-        parameters, domain, timeout: as for `check_dulac`.
+        parameters, domain, max_seconds: as for `check_dulac`.
     """
     model = as_model(model, parameters, domain=domain)
     text, system = read_function(model, function, [f"{name}_eq" for name in model.states]), System(model)
@@ -76,7 +76,7 @@ def check_lyapunov(
         return Verdict("undecided", str(error))
     if not found:
         return Verdict("undecided", "no equilibrium was found in the domain")
-    return decide("lyapunov", model, text, timeout, list(_chosen(system, found, equilibrium).state.values()))
+    return decide("lyapunov", model, text, max_seconds, list(_chosen(system, found, equilibrium).state.values()))
 
 
 def _obstacle(system: System) -> str:

@@ -16,7 +16,8 @@ import sys
 sys.path.insert(0, sys.argv[1])
 from foldline import Model, _plan
 from continuation.explore.explorer import Explorer
-model = Model(equations={"x": "v", "v": "cos(t) - x - p*v - x^3"}, parameters={"p": 1}, forcing_period="2*pi", vary={"p": (1, 2)})
+equations = {"x": "v", "v": "cos(t) - x - p*v - x^3"}
+model = Model(equations=equations, parameters={"p": 1}, forcing_period="2*pi", vary={"p": (1, 2)})
 _plan.explore_model(Explorer(model), cycles=True)
 """
 

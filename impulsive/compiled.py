@@ -48,14 +48,10 @@ class Impulses:
             self.rules.append(Rule(states, period=equations.forcing_period, offset=se.Integer(0)))
             self.sources.append(-1)
         self.clocked = len(self.rules) > self.guards
-        matrix, offset = system.laws.restoring(1.0) if hold else (None, None)
+        matrix, offset = system.laws.restoring(1.0) if hold else (np.zeros(0), np.zeros(0))
         outputs = []
         for rule in self.rules:
-            jump = (
-                rule.jump
-                if matrix is None or not matrix.any()
-                else equations.compiled(rule.jump).shifted(matrix, offset).outputs
-            )
+            jump = rule.jump if not matrix.any() else equations.compiled(rule.jump).shifted(matrix, offset).outputs
             timed = rule.guard is None
             outputs += [
                 *jump,
@@ -127,7 +123,7 @@ class Impulses:
         """Return the size below which each integrated quantity's error is no longer relative."""
         system = self.system
         sizes = np.concatenate([system.scale, [1.0] * system.equations.uses_time, np.ptp(system.ranges, axis=1)])
-        variations = np.outer(system.scale, 1 / sizes).ravel() if derivative else []
+        variations = np.outer(system.scale, 1 / sizes).ravel() if derivative else np.zeros(0)
         return np.concatenate([np.where(system.faces, 1e-40, 1e-2) * system.scale, variations, np.ones(self.guards)])
 
     def find(

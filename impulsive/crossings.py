@@ -66,7 +66,10 @@ def _extrema(table: Array, places: Array) -> int:
 
 @helper
 def close_swing(watch: Array, r: int, direction: int, value: float) -> None:
-    """Note that guard r has moved monotonically from its anchor to `value`. A swing that starts on the guard is free."""
+    """Note that guard r has moved monotonically from its anchor to `value`.
+
+    A swing that starts on the guard is free.
+    """
     trend, anchor = watch[TREND, r], watch[ANCHOR, r]
     if trend != 0.0 and trend * direction >= 0.0:
         latest = LATEST_UP if trend > 0.0 else LATEST_DOWN
@@ -79,7 +82,10 @@ def close_swing(watch: Array, r: int, direction: int, value: float) -> None:
 def _follow_guard(
     watch: Array, r: int, direction: int, table: Array, places: Array, count: int, last: float
 ) -> tuple[int, float]:
-    """Walk guard r through the monotone pieces of a step. Return the piece and the sign of its first crossing, or -1."""
+    """Walk guard r through the monotone pieces of a step.
+
+    Return the piece and the sign of its first crossing, or -1.
+    """
     before, piece, sign = table[0, 0], -1, 0.0
     for k in range(count):
         value = last if k == count - 1 else _value(table[0], places[k])[0]
@@ -106,7 +112,10 @@ def _inspect(
     table: Array,
     stop: bool,
 ) -> tuple[float, int, float]:
-    """Update the watch after a step. With `stop`, return the share of the step, the guard and the sign of its first crossing."""
+    """Update the watch after a step.
+
+    With `stop`, return the share of the step, the guard and the sign of its first crossing.
+    """
     m, places, dense = work.shape[1], table[7], False
     share, rule, way = math.inf, -1, 0.0
     for r in range(directions.size):

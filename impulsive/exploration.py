@@ -9,7 +9,7 @@ from impulsive.return_map import ReturnMap
 
 def quiet_starts(dynamics: ReturnMap) -> Iterator[Start]:
     """Yield the orbits of a forced model that meet no guard. They end where they graze one."""
-    for value in slices(*dynamics.system.ranges[0], 5):
+    for value in slices(dynamics.system, 5):
         for problem, rough in dynamics.quiet_orbits(value[None]):
             if (sample := problem.settle(rough)) is not None:
                 yield Start.through(problem, sample)

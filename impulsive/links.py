@@ -146,7 +146,8 @@ def make_links(
     """Make the links of several runs, each with its own row of `points`, the inputs (x, t, parameters).
 
     With `find`, each link starts where the last ended and stops at the next impulse, until the time `end`; `points`
-    and `fired`, the time at which each rule last fired, move along. Otherwise `blocks` and the rule and tick in `details`
+    and `fired`, the time at which each rule last fired, move along. Otherwise `blocks` and the rule and tick in
+    `details`
     are given. `jacobians` and `steps` are filled if they are not empty. `results` receives each run's outcome, its
     number of links and its number of steps.
     """

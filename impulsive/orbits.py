@@ -133,7 +133,7 @@ class ImpulsiveOrbits(Orbits):
         timing = np.linalg.norm((durations - np.roll(durations, shift)) * self.blocks(sample.weights)[:, -1])
         return math.hypot(super().shift_distance(sample, shift), timing)
 
-    def repeated(self, blocks: Array, order: int, tangent: Array | None = None) -> tuple[Orbits, Array, Array | None]:
+    def repeated(self, blocks: Array, order: int, tangent: Array) -> tuple[Orbits, Array, Array]:
         lap = np.arange(order) // self.order
         rules, ticks = np.resize(self.rules, order), np.resize(self.ticks, order)
         if self.laps:
@@ -146,7 +146,7 @@ class ImpulsiveOrbits(Orbits):
             return longer
 
         problem = ImpulsiveOrbits(self.impulses, rules, ticks, self.laps * order // self.order)
-        return problem, fitted(blocks), None if tangent is None else fitted(tangent)
+        return problem, fitted(blocks), fitted(tangent)
 
     def return_map(self, u: Array) -> Expansion:
         """Expand the map from just after one jump to just after the next, in the states and, with a clock, the time."""

@@ -44,7 +44,10 @@ class PoincareMap:
     def __call__(
         self, state: Mapping[str, Any], count: int = 1, *, time: float = 0.0, sensitivities: Iterable[str] = ()
     ) -> Return:
-        """Follow `state`, from `time`, through `count` impulses. `sensitivities` names parameters to differentiate in."""
+        """Follow `state`, from `time`, through `count` impulses.
+
+        `sensitivities` names parameters to differentiate in.
+        """
         model, n = self.model, len(self.model.states)
         given = entries.table(state, "state", entries.number, model.states, "state")
         if len(given) < n:

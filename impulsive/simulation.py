@@ -34,7 +34,8 @@ def simulate(system: System, begin: float, end: float, count: int | None, tolera
     if not (impulses.periods(inputs) > 0).all():
         raise InputError("[[impulses]] every: the period must be positive")
     fired = np.full((1, len(impulses.table)), -np.inf)
-    paths, jumps, used, idle = [Path(np.array([begin]), np.zeros((0, 8, n)), system.guess[None])], [], 0, 0
+    paths, used, idle = [Path(np.array([begin]), np.zeros((0, 8, n)), system.guess[None])], 0, 0
+    jumps: list[Jump] = []
     while True:
         steps, wanted = (
             np.empty((_STEPS_AT_ONCE, 1 + 8 * n)),
@@ -68,7 +69,8 @@ def replay(system: System, record: Record) -> Trajectory:
         before, after, rule = (record[name][(i + 1) % count] for name in ("before", "profile", "rules"))
         if rule >= 0:
             paths.append(Path(times[[i + 1, i + 1]], _leaps(before[None], after[None]), np.vstack([before, after])))
-            jumps.append(Jump(float(times[i + 1]), *(dict(zip(names, x.tolist())) for x in (before, after)), int(rule)))  # type: ignore[call-arg]
+            old, new = (dict(zip(names, x.tolist())) for x in (before, after))
+            jumps.append(Jump(float(times[i + 1]), old, new, int(rule)))
     return Trajectory(system.model, Path.joined(paths), Outcome.COMPLETED, tuple(jumps))
 
 

@@ -1,4 +1,7 @@
-"""Equilibria of flows with two critical modes. The cusp and the generalized Hopf point are in `real` and `oscillatory`."""
+"""Equilibria of flows with two critical modes.
+
+The cusp and the generalized Hopf point are in `real` and `oscillatory`.
+"""
 
 import numpy as np
 

@@ -48,7 +48,8 @@ def allocating(function: F) -> F:
 
 def _inner(function: F, *, counted: bool) -> F:
     _digest(function)
-    dispatcher: Any = numba.njit(no_cpython_wrapper=True, _nrt=counted, **_OPTIONS)(function)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": counted, **_OPTIONS}
+    dispatcher: Any = numba.njit(**options)(function)
     # Numba would compile it again for each constant that it is called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)

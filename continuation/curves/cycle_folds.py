@@ -31,7 +31,7 @@ class CycleFolds(CriticalPeriodic):
     def collapsed(self, last: Sample) -> Ending:
         hopfs = CriticalEquilibria(self.system, Kind.HOPF)
         start = hopfs.settle(hopfs.guess(last.data.summary[MEAN], last.u[-2:], 2 * np.pi / self.cycles.period(last)))
-        found = start and nearest_point(hopfs, start, lambda found: found.point.kind == Kind.GENERALIZED_HOPF, 14)
+        found = nearest_point(hopfs, start, [Kind.GENERALIZED_HOPF], 14)
         if found is None:
             return super().collapsed(last)
         return Ending("shrinks to a generalized Hopf point", at_hopf(self.cycles, found), found)

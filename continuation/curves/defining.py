@@ -20,7 +20,7 @@ from continuation.diagram.kinds import Kind
 
 def auxiliary_count(condition: str, n: int) -> int:
     """Return the number of auxiliary unknowns."""
-    return {Kind.FOLD: n, Kind.HOPF: 2 * n + 1}.get(condition, n + 1)  # type: ignore[call-overload, no-any-return]
+    return n if condition == Kind.FOLD else 2 * n + 1 if condition == Kind.HOPF else n + 1
 
 
 def equations(condition: str, f: Array, jacobian: Array, auxiliary: Array, frame: Array) -> Array:

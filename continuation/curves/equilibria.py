@@ -29,7 +29,8 @@ _SLICE, _COEFFICIENT = 0, 1
 
 @kernel
 def _correct(
-    handle: Handle, inputs: Array, slots: Array, frame: Array, u: Array, tangent: Array, weights: Array, step: float, tolerance: float, new: Array
+    handle: Handle, inputs: Array, slots: Array, frame: Array, u: Array, tangent: Array, weights: Array,
+    step: float, tolerance: float, new: Array,
 ) -> tuple[float, float, float]:  # fmt: skip
     for k in range(frame.size):
         inputs[inputs.size - frame.size + k] = frame[k // frame.shape[1], k % frame.shape[1]]

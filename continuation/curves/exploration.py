@@ -8,7 +8,7 @@ from continuation.compiled.system import System
 from continuation.curves.births import Curves
 from continuation.curves.regions import survey_slice
 from continuation.diagram.kinds import Kind
-from continuation.diagram.survey import PIXELS, Survey, regions, to_pixels
+from continuation.diagram.survey import PIXELS, joined, regions, to_pixels
 from continuation.errors import InputError
 from continuation.explore.explorer import Explorer
 from continuation.explore.problems import calibrated
@@ -48,9 +48,7 @@ class Plane:
         for _ in range(_MOST_ADDED):
             image = regions(explorer.branches, self.model.vary)
             sizes = np.bincount(image.ravel())
-            sizes[
-                [0, *image[tried], *image[tuple(to_pixels(Survey.joined(self.surveys).places, self.model.vary).T)]]
-            ] = 0
+            sizes[[0, *image[tried], *image[tuple(to_pixels(joined(self.surveys).places, self.model.vary).T)]]] = 0
             if sizes.max() < _SMALLEST_REGION:
                 break
             tried |= (region := image == np.argmax(sizes))
@@ -59,7 +57,7 @@ class Plane:
             explorer.run(
                 self._starts(curves, [self._slice(int(axis), (pixel + 0.4714) / PIXELS)]), curves.births, again=False
             )
-        explorer.survey = Survey.joined(self.surveys)
+        explorer.survey = joined(self.surveys)
 
     def _slice(self, axis: int, share: float) -> Explorer:
         """Explore along one parameter, with the other at a `share` of its range. The branches are not kept."""

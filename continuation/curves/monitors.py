@@ -34,7 +34,10 @@ def _derivative(
 
 @helper
 def _resolve(a: Array, omega: float, q: Array, bordered: bool, vector: Array, system: Array) -> float:
-    """Solve (i omega - a) h + s q = `vector` in place, in real and imaginary rows. Return Re s, which is <p, vector>."""
+    """Solve (i omega - a) h + s q = `vector` in place, in real and imaginary rows.
+
+    Return Re s, which is <p, vector>.
+    """
     n = a.shape[0]
     for r in range(2 * n + 2):
         for c in range(2 * n + 3):
@@ -57,7 +60,9 @@ def _resolve(a: Array, omega: float, q: Array, bordered: bool, vector: Array, sy
 
 @allocating
 def _hopf_test(higher: Handle, inputs: Array, frame: Array, a: Array, v: Array, y: Array, kappa: float) -> float:
-    """Return a positive multiple of Re c1, from the harmonics of f along the ellipse Re(q exp(i theta)), q = y + i omega v."""
+    """Return a positive multiple of Re c1, from the harmonics of f along the ellipse Re(q exp(i theta)), q = y + i
+    omega v.
+    """
     n, omega = v.size, math.sqrt(kappa)
     values, system, rows = np.empty(higher[3]), np.empty((2 * n + 2, 2 * n + 3)), np.zeros((12, n))
     q, mean, double, cubic, x, h, term = rows[0:2], rows[2:4], rows[4:6], rows[6:8], rows[8], rows[9], rows[10]

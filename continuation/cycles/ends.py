@@ -37,7 +37,7 @@ def collapse(problem: "Cycles", samples: Sequence[Sample]) -> Ending | None:
         return None
     equilibria = DenseEquilibria(problem.system)
     start = equilibria.settle(equilibria.guess(np.append(summary[MEAN], last.u[-1])))
-    found = start and nearest_point(equilibria, start, lambda found: found.point.kind == Kind.HOPF, 12)
+    found = nearest_point(equilibria, start, [Kind.HOPF], 12)
     if found is None or abs(found.point.coefficients["omega"] * problem.period(last) / (2 * np.pi) - 1) > 0.1:
         if now > 1e-6:
             return None
@@ -139,5 +139,5 @@ def _saddle_node(problem: "Cycles", last: Sample, earlier: Sample) -> Found | No
     if start is None or (np.abs(start.u[:-1] - slow[0]) > 0.02 * extent).any():
         return None
     beside = equilibria.advance(start, 1e-3)
-    found = beside and nearest_point(equilibria, beside, lambda found: found.point.kind == Kind.FOLD, 10)
+    found = nearest_point(equilibria, beside, [Kind.FOLD], 10)
     return found if found is not None and abs(last.u[-1] + left - found.sample.u[-1]) < 0.2 * abs(left) else None

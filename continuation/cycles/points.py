@@ -51,7 +51,7 @@ def _refined(problem: "Cycles", event: Event) -> Event:
         source = event.origin if event.branching else event.sample
         origin = moved(problem, source, source.frame.split(2), problem, PRECISE)
         try:
-            finer = origin and relocate(problem, event, origin)
+            finer = None if origin is None else relocate(problem, event, origin)
         except UnresolvedError:
             finer = None
         if finer is None:

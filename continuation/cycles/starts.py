@@ -47,7 +47,7 @@ def hopf_direction(found: Found, at: Sample) -> Array:
 def from_simulation(system: System, branches: Sequence[Branch], max_order: int) -> Iterator[Start | Doubt]:
     """Yield the cycles that trajectories settle on across the range, and the shorter ones that they doubled from."""
     random = np.random.default_rng(3)
-    for value in slices(*system.ranges[0], _SLICES)[: 1 + system.effort(16)].tolist():
+    for value in slices(system, _SLICES)[: 1 + system.effort(16)].tolist():
         for attempt, (state, way) in enumerate(_initial_states(system, branches, value, random)):
             inputs = system.place(state, np.array([value]))
             find = partial(attractor_loops, way=way, patient=attempt == 0) if system.is_autonomous else forced_loops

@@ -49,7 +49,8 @@ class Cascade:
         return last + (last - before) / (ratio - 1)
 
     def __str__(self) -> str:
-        text = f"{self.points[0].label} to {self.points[-1].label}, orders {self.points[0].order} to {self.points[-1].order}"
+        first, last = self.points[0], self.points[-1]
+        text = f"{first.label} to {last.label}, orders {first.order} to {last.order}"
         if self.ratios:
             text += "; ratios " + ", ".join(f"{ratio:.4f}" for ratio in self.ratios)
         if self.accumulation is not None:

@@ -85,7 +85,8 @@ class Diagram:
         return build_graph(self.branches, self._points)
 
     def __getitem__(self, label: str) -> Any:
-        items = {item.label: item for item in (*self._points, *self.branches)}
+        items: dict[str, Any] = {point.label: point for point in self._points}
+        items |= {branch.label: branch for branch in self.branches}
         if label not in items:
             raise InputError(f"the diagram has nothing labelled '{label}'{suggestion(str(label), items)}")
         return items[label]
@@ -93,7 +94,8 @@ class Diagram:
     def __repr__(self) -> str:
         ranges = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in self.vary.items())
         state = "" if self.complete else "; incomplete"
-        return f"<Diagram {self.model.name!r}, {ranges}: {len(self.branches)} branches, {len(self._points)} special points{state}>"
+        counts = f"{len(self.branches)} branches, {len(self._points)} special points"
+        return f"<Diagram {self.model.name!r}, {ranges}: {counts}{state}>"
 
     def _repr_html_(self) -> str:
         from continuation.export.markup import diagram_html

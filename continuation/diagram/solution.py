@@ -112,6 +112,11 @@ class Solution:
         return dict(zip(self._family.model.states, self._record["before"].T)) if "before" in self._record else None
 
     @property
+    def rules(self) -> Array | None:
+        """The index in `model.impulses` of each impulse at `times`; -1 for a forced orbit that has none."""
+        return self._record.get("rules")
+
+    @property
     def eigenvalues(self) -> Array | None:
         """An equilibrium's eigenvalues, by falling real part, without the zeros of conserved totals.
 

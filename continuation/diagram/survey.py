@@ -18,13 +18,13 @@ class Survey:
     places: Array
     stable: tuple[str, ...]
 
-    @classmethod
-    def joined(cls, parts: Sequence["Survey"]) -> "Survey":
-        """Put several surveys together."""
-        return cls(np.vstack([part.places for part in parts]), tuple(label for part in parts for label in part.stable))
-
     def __repr__(self) -> str:
         return f"<Survey: {len(self.stable)} samples, {len(set(self.stable))} sorts of behaviour>"
+
+
+def joined(parts: Sequence[Survey]) -> Survey:
+    """Put several surveys together."""
+    return Survey(np.vstack([part.places for part in parts]), tuple(label for part in parts for label in part.stable))
 
 
 def to_pixels(places: Array, vary: Mapping[str, tuple[float, float]]) -> Array:

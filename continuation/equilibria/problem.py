@@ -121,9 +121,8 @@ class Equilibria(Problem):
                 and (grown > 0.2 * np.abs(earlier.u[:-1]) + 0.1 * self.system.scale).any()
             ):
                 name, bound = self.box.names[-1], self.box.bound(self.box.count - 2 + int(np.argmin(last.walls[-2:])))
-                return Ending(
-                    f"{self.box.names[int(np.argmax(grown * last.weights[:-1]))]} grows without bound as {name} nears {bound:g}"
-                )
+                state = self.box.names[int(np.argmax(grown * last.weights[:-1]))]
+                return Ending(f"{state} grows without bound as {name} nears {bound:g}")
         return last
 
     def is_singular(self, sample: Sample, indices: tuple[int, ...]) -> bool:

@@ -17,8 +17,9 @@ _MOST_WEAK = 100
 SHARP = 1e-9
 
 
-def slices(low: float, high: float, count: int) -> Array:
+def slices(system: System, count: int) -> Array:
     """Return parameter values that cover a range, its ends and its decades, and are unlikely to be special."""
+    low, high = system.ranges[0]
     fractions = np.concatenate([(np.arange(count) + 0.4142136) / count, [0.0031416, 0.9972817]])
     values = low + (high - low) * fractions
     if low > 0 and high > 30 * low:
@@ -82,7 +83,7 @@ def find_seeds(system: System) -> Array:
     """Return equilibria across the range, as rows (state, parameter); those with more states at zero come first."""
     low, high = system.ranges[0]
     effort = 12 + system.effort(18 + 12 * min(system.n, 12) + 4 * 2 ** min(int(system.faces.sum()), 8))
-    found, sizes = search(system, slices(low, high, _SLICES), effort)
+    found, sizes = search(system, slices(system, _SLICES), effort)
     # With the parameter free, Newton's method also lands on isolas that lie between the slices.
     random, count = np.random.default_rng(2), 3 * effort
     guesses = np.column_stack([system.scatter(random, count, 1.0), random.uniform(low, high, count)])

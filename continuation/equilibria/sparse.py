@@ -86,7 +86,7 @@ class SparseEquilibria(Equilibria):
 
 def starts(system: System) -> Iterator[Start | Doubt]:
     """Yield starts from the model's own guess and a few multiples of it, at several parameter values."""
-    values = slices(*system.ranges[0], _SLICES)[:_SLICES]
+    values = slices(system, _SLICES)[:_SLICES]
     own = np.clip(system.inputs[system.slots[0]], *(system.ranges[0] @ [[0.99, 0.01], [0.01, 0.99]]))
     seeds = [
         np.append(x, value)

@@ -52,7 +52,8 @@ class Explorer:
     def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth], *, again: bool = True) -> None:
         """Follow all that is born from the points known so far, then each seed and all that is born from it.
 
-        `births` says, for each kind of special point, which starts it gives. Without `again`, the known points give none.
+        `births` says, for each kind of special point, which starts it gives. Without `again`, the known points give
+        none.
         """
         queue = deque(self.found if again else ())
         pending = iter(seeds)

@@ -28,14 +28,9 @@ def revive(problem: Problem, point: SpecialPoint) -> Found | None:
     stored = point._record.get("tangent", ())
     if len(stored) == len(direction) and (point._family.free == problem.family.free or point.kind == Kind.FOLD):
         direction = stored
-    for sign in (1, -1):
-        if (beside := probe(problem, rough, sign * direction)) is not None:
-            kinds = BRANCHING if point.kind in BRANCHING else (point.kind,)
-            if (
-                found := nearest_point(problem, beside, lambda found, kinds=kinds: found.point.kind in kinds)
-            ) is not None:  # type: ignore[misc]
-                return found
-    return None
+    kinds = BRANCHING if point.kind in BRANCHING else (point.kind,)
+    attempts = (nearest_point(problem, probe(problem, rough, sign * direction), kinds) for sign in (1, -1))
+    return next(filter(None, attempts), None)
 
 
 def slide(problem: Problem, sample: Sample, index: int, value: float) -> Sample | None:

@@ -102,7 +102,8 @@ def implicit(field: Field, inputs: Array, end: float, tolerance: float, floor: A
         partial(at, rates), inputs[n], inputs[:n].copy(), end, jac=lambda t, y: at(linear, t, y)[n:].reshape(n, n),
         rtol=max(tolerance, 1e-13), atol=tolerance * np.maximum(floor, 1e-30 * (np.abs(inputs[:n]).max() or 1.0)),
     )  # fmt: skip
-    times, states, pieces, outcome = [solver.t], [solver.y.copy()], [], Outcome.STEP_LIMIT
+    times, states, outcome = [solver.t], [solver.y.copy()], Outcome.STEP_LIMIT
+    pieces: list[Array] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         while len(pieces) < most and outcome is Outcome.STEP_LIMIT:

@@ -1,6 +1,7 @@
 """Carrying Taylor series along a flow and onto a section: exact derivatives of return maps, to third order.
 
-A series is an array (..., order + 1, width) with the coefficients of s^0 to s^order of the inputs (states, time, parameters).
+A series is an array (..., order + 1, width) with the coefficients of s^0 to s^order of the inputs (states, time,
+parameters).
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Pseudo-arclength continuation with adaptive steps, in one direction, for any problem."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -229,8 +229,10 @@ def _round_corner(problem: Problem, origin: Sample) -> Sample | None:
     return None
 
 
-def nearest_point(problem: Problem, start: Sample, wanted: Callable[[Found], bool], steps: int = 40) -> Found | None:
-    """Walk both ways from `start`, by turns, and return the first special point that is `wanted`."""
+def nearest_point(problem: Problem, start: Sample | None, kinds: Collection[str], steps: int = 40) -> Found | None:
+    """Walk both ways from `start`, by turns, and return the first special point of one of these `kinds`."""
+    if start is None:
+        return None
     if not (np.abs(start.margins) > 10 * start.noise).all():
         start = problem.advance(start, 5 * problem.resolution) or start
     start = replace(start, limit=math.inf) if start.limit < problem.first_step else start
@@ -239,6 +241,6 @@ def nearest_point(problem: Problem, start: Sample, wanted: Callable[[Found], boo
         for walk in walks:
             track = next(walk, None)
             for found in track.marks.values() if track else ():
-                if wanted(found):
+                if found.point.kind in kinds:
                     return found
     return None

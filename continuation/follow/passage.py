@@ -59,7 +59,10 @@ def resolve(problem: Problem, origin: Sample, new: Sample, step: float) -> Passa
 
 
 def relocate(problem: Problem, event: Event, origin: Sample) -> Event:
-    """Locate an event again in a finer frame. `origin` is the event's sample there or, for a branch point, its origin."""
+    """Locate an event again in a finer frame.
+
+    `origin` is the event's sample there or, for a branch point, its origin.
+    """
     arc = Arc(problem, origin)
     test = _entry("margins", event.indices[0]) if event.indices else _entry("tangent", -1)
     if event.branching:

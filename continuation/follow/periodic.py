@@ -53,7 +53,9 @@ class PeriodicProblem(Problem):
         return sample
 
     def stillness(self, samples: Sequence[Sample]) -> tuple[float, Sample]:
-        """Return how far the parameters moved, in their units, while the period last grew by a quarter, and since where."""
+        """Return how far the parameters moved, in their units, while the period last grew by a quarter, and since
+        where.
+        """
         last, moved = samples[-1], 0.0
         free, period = last.u[-self.free :].tolist(), self.period(last)
         spans = self.box.table[4, -self.free :].tolist()
@@ -115,7 +117,7 @@ class PeriodicProblem(Problem):
     def _merge(self, last: Sample, *, certain: bool) -> Ending | None:
         problem, rough = self.halved(last)
         start = problem.settle(rough)
-        found = start and nearest_point(problem, start, lambda found: found.point.kind == Kind.PERIOD_DOUBLING, 12)
+        found = nearest_point(problem, start, [Kind.PERIOD_DOUBLING], 12)
         if found is None:
             if not certain:
                 return None

@@ -36,7 +36,7 @@ def calibrate(dynamics: Dynamics) -> None:
     """Take the typical sizes of the states from a few short runs, leaving out what is dying away."""
     system, random = dynamics.system, np.random.default_rng(4)
     states = np.vstack([np.tile(system.guess, (8, 1)), system.scatter(random, 16, 1.5)])
-    free = random.uniform(*system.ranges.T, (len(states), len(system.slots)))
+    free = random.uniform(system.ranges[:, 0], system.ranges[:, 1], (len(states), len(system.slots)))
     points = dynamics.iterate(dynamics.starts(states), free, 40).points[..., : system.n]
     points = np.abs(points[system.contains(points[:, -1])])
     early, late = points[:, 20:30].max(axis=1), points[:, 30:].max(axis=1)
@@ -88,7 +88,7 @@ def _settle(dynamics: Dynamics, points: Array, free: Array, length: int) -> tupl
             if round_ >= _ROUNDS - 1:
                 # Beside a bifurcation a run creeps. It gets more time, lest its transient be drawn as an attractor.
                 steps = np.diff(tails[active, -_KEPT::2], axis=1)
-                active = active[((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).all(axis=1)]
+                active = active[(steps.min(axis=1) * steps.max(axis=1)).min(axis=1) >= 0]
             if not len(active):
                 break
         lyapunov = np.full(len(points), np.nan)

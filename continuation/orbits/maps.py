@@ -48,12 +48,12 @@ class MapOrbits(Orbits):
             raise FloatingPointError("the map is not finite")
         return expansion(self.system, blocks, free, links.factors, self.units(blocks, free)[[*range(self.n), -1]])
 
-    def repeated(self, blocks: Array, order: int, tangent: Array | None = None) -> tuple[Orbits, Array, Array | None]:
+    def repeated(self, blocks: Array, order: int, tangent: Array) -> tuple[Orbits, Array, Array]:
         shape = (order, self.n)
         return (
             MapOrbits(self.system, order),
             np.resize(blocks, shape),
-            None if tangent is None else np.resize(tangent, shape),
+            np.resize(tangent, shape),
         )
 
     def unpack(self, solution: Solution) -> Sample:

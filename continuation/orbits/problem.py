@@ -1,4 +1,7 @@
-"""Orbits of order k by multiple shooting. The unknowns are k blocks, each beginning with a state, then the parameters."""
+"""Orbits of order k by multiple shooting.
+
+The unknowns are k blocks, each beginning with a state, then the parameters.
+"""
 
 import math
 from abc import abstractmethod
@@ -61,8 +64,10 @@ class Orbits(PeriodicProblem):
         """Return the Taylor expansion of the chain of links."""
 
     @abstractmethod
-    def repeated(self, blocks: Array, order: int, tangent: Array | None = None) -> tuple["Orbits", Array, Array | None]:
-        """Return the problem of another order, a multiple or a divisor, with `blocks` and their `tangent` fitted to it."""
+    def repeated(self, blocks: Array, order: int, tangent: Array) -> tuple["Orbits", Array, Array]:
+        """Return the problem of another order, a multiple or a divisor, with `blocks` and their `tangent` fitted to
+        it.
+        """
 
     def blocks(self, u: Array) -> Array:
         """Return the blocks in `u`, one row each."""
@@ -151,7 +156,7 @@ class Orbits(PeriodicProblem):
     def tidy(self, sample: Sample) -> Sample:
         """Put an orbit that runs in an invariant face exactly into it."""
         flat = np.zeros(len(sample.u), bool)
-        small = (np.abs(self.blocks(sample.u * sample.weights)) < 1e-10).all(axis=0)
+        small = np.abs(self.blocks(sample.u * sample.weights)).max(axis=0) < 1e-10
         self.blocks(flat)[:, : self.n] = small[: self.n]
         return self.flattened(sample, flat)
 
@@ -179,7 +184,7 @@ class Orbits(PeriodicProblem):
 
     def shortened(self, sample: Sample, order: int) -> tuple["Orbits", Sample]:
         """Return the problem whose order divides this one's, and the first blocks of `sample` as a guess for it."""
-        problem, blocks, _ = self.repeated(self.blocks(sample.u), order)
+        problem, blocks, _ = self.repeated(self.blocks(sample.u), order, self.blocks(sample.tangent))
         return problem, problem.guess(blocks, sample.u[-self.free :])
 
     def mismatch(self, sample: Sample) -> float:

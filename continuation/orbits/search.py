@@ -34,7 +34,7 @@ class Seed(NamedTuple):
 def find_seeds(dynamics: Dynamics, attractors: Attractors, max_order: int) -> list[Seed]:
     """Return points of orbits across the range: low orders first, and among them those with absent species."""
     system, random = dynamics.system, np.random.default_rng(6)
-    values = slices(*system.ranges[0], _SLICES)[:, None]
+    values = slices(system, _SLICES)[:, None]
     free = np.repeat(values, _GUESSES, axis=0)
     states = system.scatter(random, len(free), 1.0)
     alive = attractors.points[np.isfinite(attractors.points).all(axis=2)]
@@ -45,7 +45,7 @@ def find_seeds(dynamics: Dynamics, attractors: Attractors, max_order: int) -> li
     seeds = [seed for k in range(1, min(max_order, _NEWTON_ORDERS) + 1) for seed in newton(dynamics, points, free, k)]
     for value in values:
         seeds += scan(dynamics, value, min(max_order, _SCAN_ORDERS))
-    for value in slices(*system.ranges[0], _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None]:
+    for value in slices(system, _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None]:
         seeds += scan(dynamics, value, 1)
     settled = np.flatnonzero((attractors.orders > 0) & (attractors.orders <= max_order))
     seeds += [Seed(int(attractors.orders[i]), attractors.points[i, -1], attractors.free[i], True) for i in settled]

@@ -49,20 +49,30 @@ def read_function(model: Model, function: object, more: Sequence[str] = ()) -> s
     return text
 
 
-def decide(criterion: str, model: Model, function: str, timeout: float, equilibrium: Sequence[float] = ()) -> Verdict:
+def decide(
+    criterion: str, model: Model, function: str, max_seconds: float, equilibrium: Sequence[float] = ()
+) -> Verdict:
     """Run a check in another process, since exact algebra can take any time and cannot be interrupted from within."""
-    if not 0 < (timeout := entries.number(timeout, "timeout")) <= _LONGEST:
-        raise InputError(f"timeout: expected a positive number of seconds up to {_LONGEST:g}, not {timeout:g}")
+    if not 0 < (max_seconds := entries.number(max_seconds, "max_seconds")) <= _LONGEST:
+        raise InputError(f"max_seconds: expected a positive number of seconds up to {_LONGEST:g}, not {max_seconds:g}")
     tables = {key: dict(getattr(model, key)) for key in ("equations", "parameters", "definitions", "domain")}
-    request = {**tables, "criterion": criterion, "function": function, "equilibrium": equilibrium, "timeout": timeout}
+    request = {
+        **tables,
+        "criterion": criterion,
+        "function": function,
+        "equilibrium": equilibrium,
+        "max_seconds": max_seconds,
+    }
     paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", "continuation.proofs.worker"], input=json.dumps(request).encode(),
-            capture_output=True, timeout=timeout, env=os.environ | {"PYTHONPATH": paths}, check=False,
+            capture_output=True, timeout=max_seconds, env=os.environ | {"PYTHONPATH": paths}, check=False,
         )  # fmt: skip
     except subprocess.TimeoutExpired:
-        return Verdict("undecided", f"the exact computation did not finish in {timeout:g} s; a longer timeout may help")
+        return Verdict(
+            "undecided", f"the exact computation did not finish in {max_seconds:g} s; a larger max_seconds may help"
+        )
     except OSError as error:
         return Verdict("undecided", f"the exact computation could not be started: {error.strerror}")
     if done.returncode:

@@ -12,7 +12,7 @@ def main() -> None:
     """Answer the request."""
     request = json.load(sys.stdin)
     # Should the caller be killed, this process still ends.
-    faulthandler.dump_traceback_later(request["timeout"] + 5, exit=True)
+    faulthandler.dump_traceback_later(request["max_seconds"] + 5, exit=True)
     try:
         answer = {"dulac": dulac.check, "lyapunov": lyapunov.check}[request["criterion"]](request)
     except UndecidedError as error:

@@ -12,7 +12,7 @@ from continuation.export.text import printable
 from continuation.models import entries
 from continuation.storage.atomic import write_atomically
 from foldline._behaviour import DEFAULT_MAX_STEPS
-from foldline._proofs import DEFAULT_TIMEOUT
+from foldline._proofs import DEFAULT_SECONDS
 from foldline.cli.dynamics import add_out, add_start, state, wrote
 from foldline.cli.options import (
     COMPLETE,
@@ -59,7 +59,7 @@ def _add_check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--domain", action="append", default=[], metavar="STATE=LO:HI", help="another range; inf is allowed"
     )
-    parser.add_argument("--timeout", default=DEFAULT_TIMEOUT, metavar="SECONDS", help="(default: %(default)g)")
+    parser.add_argument("--max-seconds", default=DEFAULT_SECONDS, metavar="SECONDS", help="(default: %(default)g)")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the sentence")
 
 
@@ -80,13 +80,15 @@ def _basins(options: argparse.Namespace) -> int:
 
 
 def _dulac(options: argparse.Namespace) -> int:
-    return _report(fl.check_dulac(_narrowed(options), options.function, timeout=options.timeout), options)
+    return _report(fl.check_dulac(_narrowed(options), options.function, max_seconds=options.max_seconds), options)
 
 
 def _lyapunov(options: argparse.Namespace) -> int:
     model = _narrowed(options)
     near = state(model, options.equilibrium, "--equilibrium") or None
-    return _report(fl.check_lyapunov(model, options.function, equilibrium=near, timeout=options.timeout), options)
+    return _report(
+        fl.check_lyapunov(model, options.function, equilibrium=near, max_seconds=options.max_seconds), options
+    )
 
 
 def _narrowed(options: argparse.Namespace) -> fl.Model:

@@ -21,7 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="foldline",
         description="Continuation and bifurcation analysis: equations in, the whole diagram out.",
-        epilog="Exit status: 0 complete, 1 a computation failed, 2 bad input, 3 written but incomplete.",
+        epilog="Exit status: 0 complete, 1 a computation failed or a check was refuted, 2 bad input, "
+        "3 written but incomplete, or undecided.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"foldline {foldline.__version__}")

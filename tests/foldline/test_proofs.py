@@ -31,5 +31,5 @@ def test_models_outside_the_criteria_are_undecided():
 
 
 def test_a_long_computation_is_stopped():
-    verdict = fl.check_dulac("brusselator", "((x + y/3 + 1)^99 + x)^99", timeout=1)
+    verdict = fl.check_dulac("brusselator", "((x + y/3 + 1)^99 + x)^99", max_seconds=1)
     assert verdict.outcome == "undecided" and "did not finish in 1 s" in verdict.reason

@@ -109,7 +109,8 @@ def test_a_killed_command_resumes(tmp_path):
 
 
 def simulate_with_cache(cache):
-    script = "import foldline as fl; print(fl.simulate(fl.Model(equations={'x': '2*x'}, kind='map', start={'x': 1}), 5).final)"
+    model = "fl.Model(equations={'x': '2*x'}, kind='map', start={'x': 1})"
+    script = f"import foldline as fl; print(fl.simulate({model}, 5).final)"
     environment = os.environ | {"FOLDLINE_CACHE_DIR": str(cache)}
     return subprocess.Popen(
         [sys.executable, "-c", script],

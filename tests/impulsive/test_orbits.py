@@ -99,7 +99,8 @@ def test_three_states_with_a_conserved_total():
 
 
 def test_three_states_with_a_guard():
-    # x climbs from p to 1 in the time 1 - p; meanwhile (u, v) turns and grows. The jump shrinks it, by more if it is large.
+    # x climbs from p to 1 in the time 1 - p; meanwhile (u, v) turns and grows.
+    # The jump shrinks it, by more if it is large.
     shrink = "exp(-0.5)*(1 - u^2 - v^2)"
     model = fl.Model(
         equations={"x": "1", "u": "u - 2*v", "v": "2*u + v"},
@@ -132,7 +133,7 @@ def impacts():
 def test_an_impact_oscillator_grazes_at_its_free_amplitude(impacts):
     amplitude = 1 / math.hypot(3, 0.4)
     assert min(abs(point.parameters["wall"] - amplitude) for point in impacts.points("grazing")) < 1e-10
-    (quiet,) = (orbit for orbit in impacts.at(wall=0.45) if orbit._record["rules"][0] < 0)
+    (quiet,) = (orbit for orbit in impacts.at(wall=0.45) if orbit.rules[0] < 0)
     assert np.abs(quiet.multipliers) == pytest.approx([math.exp(-0.1 * math.pi)] * 2, rel=1e-9)
 
 

@@ -1,0 +1,50 @@
+"""Files of each released format open whole, and can be continued. They are never rewritten."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import foldline as fl
+
+
+def load(name):
+    return fl.load(Path(__file__).parent / "fixtures" / f"{name}.h5")
+
+
+def sorts(diagram):
+    return {(branch.kind, branch.on, branch.condition) for branch in diagram.branches}
+
+
+def test_version_1_of_a_flow_in_two_parameters():
+    # r' = r (a + b r^2 - r^4) at b = 0.2: the cycles fold at a = -b^2/4.
+    diagram = load("v1_flow")
+    assert {branch.kind for branch in diagram.branches} == {"equilibrium", "cycle", "curve"}
+    assert {("curve", "equilibrium", "hopf"), ("curve", "cycle", "fold")} < sorts(diagram)
+    assert (diagram["F1"].parameters["a"], diagram["GH1"].coefficients["l2"]) == pytest.approx((-0.01, -4))
+    radii = [solution.maximum["x"] for solution in diagram.at(a=-0.0075) if solution.on == "cycle"]
+    assert sorted(radii) == pytest.approx([0.05**0.5, 0.15**0.5])
+    assert "cycle + equilibrium, x = y = 0" in diagram.survey.stable
+
+
+def test_version_1_of_a_forced_flow():
+    (cycle,) = load("v1_forced").at(A=1.5)
+    assert (cycle.maximum["x"], cycle.multipliers[0]) == pytest.approx((1.5 / math.sqrt(2), math.exp(-2 * math.pi)))
+
+
+def test_version_1_of_a_map():
+    diagram = load("v1_map")
+    assert (diagram["PD1"].parameters["r"], diagram["PD1"].criticality) == (pytest.approx(3), "supercritical")
+    assert fl.follow(diagram["PD1"]).order == 2
+    assert np.nanmax(diagram.orbit_diagram.lyapunov) < 0.01
+
+
+def test_version_1_of_an_impulsive_model():
+    # Growth by exp(T) makes up for the cull where h exp(T) = 1.
+    diagram = load("v1_impulsive")
+    assert sorts(diagram) == {("orbit", "orbit", None), ("curve", "orbit", "branch_point")}
+    (edge,) = diagram.at(h=0.55)
+    assert edge.parameters["T"] == pytest.approx(-math.log(0.55))
+    (alive,) = (orbit for orbit in diagram.at(T=0.9) if orbit.stability == "stable")
+    assert alive.before["x"] * 0.5 == pytest.approx(alive.profile["x"])
