@@ -81,14 +81,16 @@ class Audit:
         )
 
     def _cycle(self, start: np.ndarray) -> Iterator[str]:
-        def peak(t: float, y: np.ndarray) -> float:
-            return self.rates(y)[0]
-
-        peak.direction = -1
         settle = self._fly(start, 600, [])
-        if settle.status or np.ptp(settle.y[:, settle.t > 400], axis=1).max() < 1e-2:
+        if settle.status or np.ptp(late := settle.y[0, settle.t > 400]) < 1e-2:
             return
-        run = self._fly(settle.y[:, -1], 400, [peak])
+        middle = (late.min() + late.max()) / 2
+
+        def rising(t: float, y: np.ndarray) -> float:
+            return y[0] - middle
+
+        rising.direction = 1
+        run = self._fly(settle.y[:, -1], 400, [rising])
         if not run.status and np.ptp(run.y[0, run.t > 200]) > 1e-2 and (order := _repeats(run.y_events[1])):
             period = run.t_events[1][-1] - run.t_events[1][-1 - order]
             yield from self._attractor("cycle", lambda s: abs(s.period / period - 1) < 1e-3, f"period {period}")

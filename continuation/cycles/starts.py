@@ -61,7 +61,8 @@ def from_simulation(system: System, branches: Sequence[Branch], max_order: int) 
                     yield Doubt("the cycles are not isolated, as in a conservative system, so they were not followed")
                     return
                 if sample is None and loop.settled and way > 0 and system.contains(loop.path.states, 1e-6).all():
-                    yield Doubt(f"a cycle attracts at {next(iter(system.vary))} = {value:.8g}, but it did not converge")
+                    place = f"{next(iter(system.vary))} = {value:.8g}"
+                    yield Doubt(f"a trajectory at {place} seems to settle on a cycle, but none converged there")
                 elif sample is not None and isolated and problem.mismatch(sample) > 1e-6:
                     yield Start.through(problem, sample)
 
