@@ -50,7 +50,7 @@ def _guard_size(events: Array, row: int, point: Array, floor: Array, n: int, out
 
 @helper
 def _launch(work: Array, watch: Array, events: Array, point: Array, floor: Array, n: int, outputs: int) -> None:
-    """Load the state, the unit matrix of variations, and the guards, of which those within rounding of zero are zero."""
+    """Load the state, the unit matrix of variations, and the guards; one within rounding of zero is zero."""
     m, guards = work.shape[1], watch.shape[1]
     columns = (m - n - guards) // n
     for i in range(m):

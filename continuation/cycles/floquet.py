@@ -82,7 +82,7 @@ def _pieces(equations: Collocation, u: Array, mesh: Mesh, stiffness: Array, exac
 
 
 def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> tuple[Array, Array, float, float]:
-    """Return logs and phases, the doubt that the trivial multiplier casts, and what the logs lack of Liouville's sum."""
+    """Return logs and phases, the doubt that the trivial multiplier casts, and the gap to Liouville's sum."""
     d = equations.n - (equations.forcing is None)
     factors, logs, phases = np.empty((len(part.links), d, d)), np.zeros(d), np.ones(d, complex)
     trivial, defect = transfer_matrices(

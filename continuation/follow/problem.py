@@ -193,7 +193,7 @@ class Problem(ABC):
         return None
 
     def flattened(self, sample: Sample, flat: Array) -> Sample:
-        """Converge a sample again with the unknowns `flat` at exactly zero, in the invariant face that it is next to."""
+        """Converge a sample again with the unknowns `flat` at exactly zero, in the invariant face beside it."""
         if not flat.any():
             return sample
         origin = sample.aimed(np.where(flat, 0.0, sample.tangent), np.where(flat, 0.0, sample.u))
