@@ -36,7 +36,8 @@ def test_the_diagram_has_the_known_points_and_no_others(name):
         matches = [point for point in diagram.points() if is_match(point, known)]
         assert matches, known
         for point in matches:
-            assert point.period == pytest.approx(known.get("period", point.period), rel=1e-4)
+            if "period" in known:
+                assert point.period == pytest.approx(known["period"], rel=1e-4)
             assert point.criticality == known.get("criticality", point.criticality)
             for key, value in known.get("coefficients", {}).items():
                 found = abs(point.coefficients[key[1:-1]]) if key[0] == "|" else point.coefficients[key]
