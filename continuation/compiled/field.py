@@ -24,6 +24,8 @@ SparseLinear = Callable[[Array], tuple[Array, scipy.sparse.csc_array]]
 _OPTIMISATION = 0
 # A larger field is compiled in blocks, which are joined in Python.
 _MOST_ROWS_WHOLE = 500
+# Higher derivatives are evaluated a few times only, so for them the time of compiling decides.
+_MOST_ROWS_DIRECTIONAL = 150
 
 
 class Field(ABC):
@@ -82,7 +84,7 @@ class SymbolicField(Field):
         )
 
     def directional(self, order: int) -> Routine:
-        if self.size > _MOST_ROWS_WHOLE:
+        if self.size > _MOST_ROWS_DIRECTIONAL:
             return self._joined(("directional", order), lambda block: block.directional(order), 2, order)
 
         def build() -> tuple[list[Expr], list[Expr]]:

@@ -26,15 +26,8 @@ class Rightmost:
 
     def __call__(self, jacobian: scipy.sparse.csc_array) -> tuple[Array, float]:
         """Return eigenvalues by falling real part, and their rounding error."""
-        diagonal, n = jacobian.diagonal(), jacobian.shape[0]
-        discs = [
-            abs(part).sum(axis=1) - np.abs(diagonal) + diagonal for part in ((jacobian + jacobian.T) / 2, jacobian)
-        ]
-        size = float(abs(jacobian).sum(axis=1).max())
-        right, height = (
-            max(0.0, min(disc.max() for disc in discs)),
-            float(abs(jacobian - jacobian.T).sum(axis=1).max()) / 2,
-        )
+        size, right, height = _bounds(jacobian)
+        n = jacobian.shape[0]
         # The shift is kept off zero, where the matrix is singular at every fold.
         shift = (right / 2 if self.certain else 0.0) + 1e-11 * size
         factors = scipy.sparse.linalg.splu((jacobian - shift * scipy.sparse.eye_array(n)).tocsc())
@@ -59,3 +52,14 @@ class Rightmost:
         # The outermost eigenvalue may have lost its conjugate.
         paired = np.array([value.imag == 0 or (values == value.conjugate()).any() for value in values])
         return -np.sort_complex(-values[paired]), 4 * EPS * size + 1e-11 * float(distances.min())
+
+
+def _bounds(jacobian: scipy.sparse.csc_array) -> tuple[float, float, float]:
+    """Return the norm, and bounds on the eigenvalues' real and imaginary parts, all from sums over rows."""
+    diagonal, transposed = jacobian.diagonal(), jacobian.T.tocsc()
+    whole, symmetric, skew = (
+        np.bincount(part.indices, np.abs(part.data), len(diagonal))
+        for part in (jacobian.tocsc(), (transposed + jacobian), (transposed - jacobian))
+    )
+    right = min((sums - np.abs(diagonal) + diagonal).max() for sums in (symmetric / 2, whole))
+    return float(whole.max()), max(0.0, float(right)), float(skew.max()) / 2

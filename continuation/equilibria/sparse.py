@@ -144,7 +144,8 @@ def _newton(system: System, state: Array, free: Array, relax: bool) -> Array | N
         f, jacobian = linear(system.place(state, free))
         units = np.maximum(np.abs(state), system.scale)
         shift = relax * (np.abs(f / units).max() if shift is None else 0.7 * shift)
-        factors = _factorise(jacobian[:, :n] - shift * scipy.sparse.eye_array(n)) if np.isfinite(f).all() else None
+        matrix = jacobian[:, :n] - shift * scipy.sparse.eye_array(n) if relax else jacobian[:, :n]
+        factors = _factorise(matrix) if np.isfinite(f).all() else None
         if factors is None:
             return None
         step = factors.solve(-f)
