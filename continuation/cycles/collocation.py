@@ -155,6 +155,19 @@ def condense(
     return sign, trace, lesser
 
 
+@helper
+def _substitute_back(local: Array, known: Array, inner: int, side: int) -> None:
+    """Fill the first `inner` entries of `known` from the rest, by columns, so that no sum waits for its own terms."""
+    for r in range(inner):
+        known[r] = local[r, known.size + side]
+    for c in range(known.size - 1, -1, -1):
+        if c < inner:
+            known[c] /= local[c, c]
+        value = known[c]
+        for r in range(min(c, inner)):
+            known[r] -= local[r, c] * value
+
+
 @kernel
 def expand(blocks: Array, reduced: Array, scale: Array, solution: Array) -> None:
     """Recover the inner nodes from the rows of `reduced`, and write whole vectors, in the units of u, to `solution`."""
@@ -169,12 +182,7 @@ def expand(blocks: Array, reduced: Array, scale: Array, solution: Array) -> None
             following = (i + 1) * n if i + 1 < count else 0
             for c in range(n):
                 known[inner + c], known[inner + n + c] = reduced[k, i * n + c], reduced[k, following + c]
-            for r in range(inner - 1, -1, -1):
-                row, later = blocks[i, r, r + 1 :], known[r + 1 :]
-                total = row[later.size + k]
-                for c in range(later.size):
-                    total -= row[c] * later[c]
-                known[r] = total / blocks[i, r, r]
+            _substitute_back(blocks[i], known, inner, k)
             for node in range(DEGREE):
                 for c in range(n):
                     solution[k, (DEGREE * i + node) * n + c] = known[_column(node, n) + c] * scale[c]
