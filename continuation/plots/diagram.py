@@ -100,6 +100,9 @@ def _quantities(diagram: Diagram, x: object, y: Any, one: bool) -> tuple[str, li
         return across, [axis(diagram, name, ["lyapunov"] * (scan is not None)) for name in chosen]
     states = lively_states(diagram)
     states = [name for name in states if name != across] or states
+    if len(states) > 3 * _MOST_PANELS:
+        # These are probably the points of a grid, and the first few would all lie at its edge.
+        states = states[len(states) // (2 * _MOST_PANELS) :: len(states) // _MOST_PANELS]
     if scan is None or one or across != next(iter(diagram.vary)):
         return across, states[: 1 if one else _MOST_PANELS]
     return across, [*states[: _MOST_PANELS - 1], "lyapunov"]
@@ -208,6 +211,9 @@ def annotate(
             figure.draw_without_rendering()
         placed = [label_points(panel, texts, ranks) for panel, texts in zip(axes, labels)]
         if handles is not entries or all(complete for _, complete in placed):
+            if own:
+                # The labels were placed for this layout, and finding it again would cost one more drawing.
+                figure.set_layout_engine(None)
             return
         for artist in (legend, *(text for texts, _ in placed for text in texts)):
             artist.remove()

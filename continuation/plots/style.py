@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from continuation.diagram.kinds import Kind, Stability
 from continuation.errors import InputError, shorten
@@ -92,9 +93,22 @@ def canvas(
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
-        # An offset such as "+3.569" in the corner is overlooked, and the ticks are then misread.
-        each.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-3, 5))
+        for axis in (each.xaxis, each.yaxis):
+            axis.set_major_formatter(_Ticks())
     return figure, axes
+
+
+class _Ticks(ScalarFormatter):
+    """Ticks in plain text, which is far quicker to lay out than mathematics, with a typeset power of ten."""
+
+    def __init__(self) -> None:
+        # An offset such as "+3.569" in the corner is overlooked, and the ticks are then misread.
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-3, 5))
+
+    def get_offset(self) -> str:
+        power = super().get_offset().removeprefix("1e").replace("\N{MINUS SIGN}", "-")
+        return power and rf"$\times 10^{{{power}}}$"
 
 
 def image_format(path: PathLike) -> str:

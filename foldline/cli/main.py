@@ -1,6 +1,8 @@
 """The `foldline` command: parsing, dispatch, and errors without tracebacks."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -16,6 +18,11 @@ _MODULES = (explore, inspect, dynamics, behaviour, observe, models, results, swe
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if arguments is None:
+        # The process is ours. Scanning the libraries' objects for garbage, again and at exit, costs about a second.
+        gc.freeze()
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
