@@ -115,7 +115,7 @@ def check_periodic(system: System) -> None:
         period = float(impulses.clock(free))
     elif equations.forcing_period is not None:
         ends = system.place(np.tile(system.guess, (3, 1)), np.vstack([system.ranges.T, free]))
-        periods = equations.compiled([equations.forcing_period]).linear()(ends)[:, 0]
+        periods = system.forcing_period(ends)
         if not ((periods > 0) & (periods < np.inf)).all():
             raise InputError("forcing_period: must be positive and finite over the whole range, its ends included")
         period = periods[-1]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from continuation.behaviour.periodic import cycle_path
 from continuation.compiled.system import System
-from continuation.cycles.mesh import DEGREE, TO_POWERS
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError, shorten
@@ -80,18 +80,11 @@ def poincare_map(
 def one_period(solution: Solution) -> Trajectory:
     """Return a cycle or an orbit as a trajectory. Each flight starts from its stored point, so no error builds up."""
     record, model = solution._record, solution.model
-    profile, times = record["profile"], record["times"]
     if solution.on == On.CYCLE:
-        nodes = np.arange(0, len(times) - 1, DEGREE)[:, None] + np.arange(DEGREE + 1)
-        return Trajectory(
-            model, Path(times[::DEGREE], TO_POWERS @ profile[nodes], profile[::DEGREE]), Outcome.COMPLETED
-        )
+        return Trajectory(model, cycle_path(solution), Outcome.COMPLETED)
     if not model.impulses:
-        return Trajectory(
-            model,
-            Path(np.arange(len(times) + 1.0), profile[:, None], np.vstack([profile, profile[:1]])),
-            Outcome.COMPLETED,
-        )
+        closed = np.vstack([record["profile"], record["profile"][:1]])
+        return Trajectory(model, Path.of_iterates(closed), Outcome.COMPLETED)
     return simulation.replay(System(model), record)
 
 
@@ -112,5 +105,5 @@ def _iterate(system: System, begin: float, count: int) -> Trajectory:
     values = np.full((1, count, system.n), np.nan)
     iterate_map(system.equations.field.linear().handle, system.place(system.guess[None], times=begin), system.n, values)
     states = np.vstack([system.guess, values[0][np.isfinite(values[0]).all(axis=1)]])
-    path = Path(begin + np.arange(len(states)), states[:-1, None], states)
+    path = Path.of_iterates(states, begin)
     return Trajectory(system.model, path, Outcome.COMPLETED if len(states) > count else Outcome.BLOW_UP)

@@ -13,7 +13,7 @@ from continuation.compiled.system import System
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError
 from continuation.export.series import columns_csv
-from continuation.export.text import printable, table
+from continuation.export.text import printable, ranges, table
 from continuation.models.entries import Interval
 from continuation.models.model import Model
 
@@ -60,7 +60,7 @@ class Basins:
         return f"<Basins of {self.model.name!r}: {self.index.size} starts, {len(self.attractors)} fates; {CAVEAT}>"
 
     def __str__(self) -> str:
-        box = " and ".join(f"{name} from {values[0]:g} to {values[-1]:g}" for name, values in self.axes.items())
+        box = ranges({name: (values[0], values[-1]) for name, values in self.axes.items()})
         rows = [
             [str(i), str(fate.count), f"{fate.count / self.index.size:.1%}", fate.description]
             for i, fate in enumerate(self.attractors)

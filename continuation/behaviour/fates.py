@@ -125,7 +125,7 @@ class Judge:
             ripe = spent >= self.max_steps / 8 or burst.outcome is not Outcome.STEP_LIMIT
             if (ripe or (before is not None and attempts < 2)) and (order := self._order(burst)):
                 attempts += 1
-                if self.converged_cycle(burst, order) and (fate := self._reached(burst)):
+                if self._converge(burst, order) and (fate := self._reached(burst)):
                     return fate, impulses
             if ripe and (last := self._lingering(start, before, burst)) is not _DRIFTING:
                 return last, impulses
@@ -140,7 +140,7 @@ class Judge:
         self.targets += [_Target(s, self.system, others) for s in [*equilibria, *self.motion.found.solutions][known:]]
         return len(self.targets) > known
 
-    def converged_cycle(self, burst: Burst, order: int) -> bool:
+    def _converge(self, burst: Burst, order: int) -> bool:
         self._failures += 1
         if any(target.holds(burst) for target in self.targets) or (self._failures > _PATIENCE and self._failures % 20):
             return False

@@ -80,10 +80,8 @@ class FlowMotion(Motion):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        system, forcing = self.system, self.system.equations.forcing_period
-        self.period = (
-            None if forcing is None else float(system.equations.compiled([forcing]).linear()(system.inputs)[0])
-        )
+        system = self.system
+        self.period = None if model.forcing_period is None else float(system.forcing_period(system.inputs))
         if system.is_autonomous:
             plain = System(model)
             with suppress(ConvergenceError):

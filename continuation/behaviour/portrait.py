@@ -73,8 +73,7 @@ def _add_orbits(portrait: Portrait, found: periodic.Collection, starts: Sequence
         calibrate(dynamics)
         periodic.find_orbits(dynamics, found, starts)
     for orbit in found.solutions:
-        points = orbit._record["profile"]
-        path = Path(np.arange(len(points), dtype=float), points[:-1, None], points)
+        path = Path.of_iterates(orbit._record["profile"])
         portrait.periodic.append((orbit, Trajectory(portrait.model, path, Outcome.COMPLETED)))
 
 
@@ -101,10 +100,10 @@ def run(system: System, state: Array, time: float | None, way: float = 1.0) -> T
         count = int(min(time or _ITERATIONS, _MOST_STEPS))
         points = MapDynamics(system).iterate(state[None], np.zeros((1, 0)), count).points[0]
         points = points[np.isfinite(points).all(axis=1)]
-        path = Path(np.arange(len(points), dtype=float), points[:-1, None], points)
+        path = Path.of_iterates(points)
         return Trajectory(model, path, Outcome.COMPLETED if len(points) > count else Outcome.BLOW_UP)
-    if time is None and (forcing := system.equations.forcing_period) is not None:
-        time = _FORCING_PERIODS * float(system.equations.compiled([forcing]).linear()(inputs)[0])
+    if time is None and model.forcing_period is not None:
+        time = _FORCING_PERIODS * float(system.forcing_period(inputs))
     if time is not None:
         return Trajectory(model, *integrate(rates, inputs, time, TOLERANCE, floor, _MOST_STEPS)[:2])
     path, outcome, stiff = explicit(rates.linear().handle, inputs, way * _FOREVER, TOLERANCE, floor, _STEPS)

@@ -78,6 +78,10 @@ class System:
         uniform = np.where(boxed, self.lower, 0) + np.where(boxed, self.width, 0) * random.random(shape)
         return np.where(boxed & ((states > self.upper) | (random.random(shape) < 0.7)), uniform, states)
 
+    def forcing_period(self, inputs: Array) -> Array:
+        """Return the period of a forced model, for each row of `inputs`."""
+        return self.equations.compiled([self.equations.forcing_period]).linear()(inputs)[..., 0]
+
     def effort(self, compiled: int) -> int:
         """Scale down the size of a search if every evaluation calls back into Python."""
         return max(1, compiled // 8) if self.equations.field.accuracy else compiled

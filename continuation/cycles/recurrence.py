@@ -125,7 +125,7 @@ def _returns(system: System, path: Path, extent: Array, max_order: int) -> list[
 def forced_loops(system: System, inputs: Array, *, max_order: int) -> list[Loop]:
     """Return guesses for cycles of a forced flow: one period, and as many as the attractor needs to repeat."""
     n, floor = system.n, absolute_floor(system)
-    period = float(system.equations.compiled([system.equations.forcing_period]).linear()(inputs)[0])
+    period = float(system.forcing_period(inputs))
     count = max(40, 2 * max_order)
     for _ in range(8):
         inputs[n] = 0.0

@@ -10,6 +10,7 @@ import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from continuation.arrays import Array
+from continuation.compiled.field import SparseLinear
 from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Family, Solution
@@ -108,11 +109,9 @@ def starts(system: System) -> Iterator[Start | Doubt]:
 
 def census(system: System) -> list[Solution]:
     """Return the equilibria that a few guesses lead to, at fixed parameters."""
-    solutions = []
+    solutions, linear = [], system.field.sparse(system.columns)
     for state in roots(system, np.zeros(0)):
-        values, noise = _spectrum(
-            system, Rightmost(system.n), system.field.sparse(system.columns)(system.place(state))[1]
-        )
+        values, noise = _spectrum(system, Rightmost(system.n), linear(system.place(state))[1])
         counts = {"unstable": int((values.real > noise).sum()), "critical": int((np.abs(values.real) <= noise).sum())}
         record = {"state": state, "parameters": np.zeros(0), "spectrum": values, "accuracy": noise, **counts}
         solutions.append(Solution(Family(On.EQUILIBRIUM, system.model, (), ()), record))
@@ -122,11 +121,12 @@ def census(system: System) -> list[Solution]:
 def roots(system: System, free: Array) -> list[Array]:
     """Return the distinct equilibria in the domain that Newton's method reaches from a few guesses."""
     found: list[Array] = []
+    linear = system.field.sparse(system.columns)
     for factor, relax in ((1.0, False), (0.0, False), (3.0, False), (1.0, True)):
         state = (
             None
             if relax and found
-            else _newton(system, np.clip(factor * system.guess, system.lower, system.upper), free, relax)
+            else _newton(system, linear, np.clip(factor * system.guess, system.lower, system.upper), free, relax)
         )
         if (
             state is not None
@@ -137,9 +137,9 @@ def roots(system: System, free: Array) -> list[Array]:
     return found
 
 
-def _newton(system: System, state: Array, free: Array, relax: bool) -> Array | None:
+def _newton(system: System, linear: SparseLinear, state: Array, free: Array, relax: bool) -> Array | None:
     """Take bounded Newton steps. With `relax`, begin with implicit Euler steps that lengthen as the rates fall."""
-    linear, n, shift = system.field.sparse(system.columns), system.n, None
+    n, shift = system.n, None
     for _ in range(120 if relax else 25):
         f, jacobian = linear(system.place(state, free))
         units = np.maximum(np.abs(state), system.scale)

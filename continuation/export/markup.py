@@ -49,7 +49,7 @@ def diagram_html(diagram: "Diagram") -> str:
         plot_flat(diagram, path := Path(folder, "diagram.png"))
         image = base64.b64encode(path.read_bytes()).decode()
     return (
-        f"<div><p><b>{escape(diagram.model.name)}</b>: {escape(text.ranges(diagram))}</p>"
+        f"<div><p><b>{escape(diagram.model.name)}</b>: {escape(text.ranges(diagram.vary))}</p>"
         f'<img alt="Bifurcation diagram" width="720" style="max-width:100%" src="data:image/png;base64,{image}">'
         + (table(*text.point_rows(diagram)) or paragraph("No special points."))
         + f"<details><summary>Branches</summary>{table(*text.branch_rows(diagram))}</details>"

@@ -44,7 +44,7 @@ def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution
     files = resources.files(__package__)
     return Template((files / "page.html").read_text("utf-8")).substitute(
         name=html.escape(text.printable(diagram.model.name)),
-        ranges=markup.escape(text.ranges(diagram) + ("" if diagram.complete else " (incomplete)")),
+        ranges=markup.escape(text.ranges(diagram.vary) + ("" if diagram.complete else " (incomplete)")),
         points=markup.table(*text.point_rows(diagram), most=None) or markup.paragraph("No special points."),
         remarks="".join(map(markup.paragraph, text.remarks(diagram))),
         branches=markup.table(*text.branch_rows(diagram), most=None),

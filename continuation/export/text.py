@@ -1,7 +1,7 @@
 """A diagram as text for the terminal."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from continuation.diagram.branch import Branch, End
@@ -36,7 +36,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
 
 def describe(diagram: "Diagram") -> str:
     """Return the special points, the branches, the notes and the warnings."""
-    lines = [f"{printable(diagram.model.name)}: {ranges(diagram)}", ""]
+    lines = [f"{printable(diagram.model.name)}: {ranges(diagram.vary)}", ""]
     lines += table(*point_rows(diagram)) if diagram.points() else ["No special points."]
     if diagram.branches:
         lines += ["", *table(*branch_rows(diagram))]
@@ -45,9 +45,9 @@ def describe(diagram: "Diagram") -> str:
     return "\n".join(lines)
 
 
-def ranges(diagram: "Diagram") -> str:
-    """Say what was varied."""
-    return " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.vary.items())
+def ranges(spans: Mapping[str, Sequence[float]]) -> str:
+    """Write named ranges in words."""
+    return " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in spans.items())
 
 
 def point_rows(diagram: "Diagram") -> tuple[list[str], list[list[str]]]:

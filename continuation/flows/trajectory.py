@@ -51,6 +51,11 @@ class Path(NamedTuple):
         states = np.concatenate([paths[0].states[:1], *(path.states[1:] for path in paths)])
         return cls(times, np.concatenate([path.pieces for path in paths]), states)
 
+    @classmethod
+    def of_iterates(cls, points: Array, begin: float = 0.0) -> "Path":
+        """Return the path of a map through `points`, one for each unit of time."""
+        return cls(begin + np.arange(len(points), dtype=float), points[:-1, None], points)
+
     def at(self, times: Array) -> Array:
         """Return the states at `times`, one row each; at an impulse, the state after it."""
         if not len(self.pieces):

@@ -52,10 +52,8 @@ def find_attractors(dynamics: Dynamics, max_order: int, tick: Callable[[], None]
     states[::2] = system.guess
     points = dynamics.starts(states)
     length = max(_KEPT, min(max_order + 1, 256))
-    (
-        dynamics.iterate(points[:1], free[:1], 1, derivative=True),
-        dynamics.iterate(points[:1], free[:1], 1),
-    )  # compile first
+    for derivative in (True, False):  # compile before the threads start
+        dynamics.iterate(points[:1], free[:1], 1, derivative=derivative)
     parts = []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         jobs = [

@@ -22,7 +22,7 @@ def of_solution(solution: Solution, quantities: Sequence[str] | None = None) -> 
     quantities = _usual(solution) if quantities is None else quantities
     compiled = {quantity: formula(solution.model, quantity) for quantity in quantities}
     _check_isolated(solution)
-    solution = converged_cycle(solution)
+    solution = _reconverged(solution)
     values = {quantity: value(solution, quantity) for quantity in quantities}
     for quantity, number in values.items():
         if np.isnan(number):
@@ -95,7 +95,7 @@ def _check_isolated(solution: Solution) -> None:
         )
 
 
-def converged_cycle(solution: Solution) -> Solution:
+def _reconverged(solution: Solution) -> Solution:
     """A row of a branch is converged only as far as the follower needed."""
     if solution.on == On.EQUILIBRIUM or not solution._family.free:
         return solution

@@ -13,6 +13,7 @@ import foldline as fl
 from continuation.compiled.system import System
 from continuation.diagram.solution import format_values
 from continuation.equilibria.problem import expansion
+from continuation.export.text import ranges
 from foldline._reproduce.bench import Bench, number, numbers
 
 S = TypeVar("S", bound=fl.Solution)
@@ -150,8 +151,7 @@ def fate(
     result = fl.basins(model, box, grid=grid, start=numbers(model, start or {}))
     fates, total = result.attractors, result.index.size
     reached = sum(each.count for each in fates if each.solution and fl.observe(each.solution, select) > 0)
-    spans = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in box.items())
-    evidence = f"simulation, not proof, of {total} starts with {spans}: " + "; ".join(
+    evidence = f"simulation, not proof, of {total} starts with {ranges(box)}: " + "; ".join(
         f"{each.count} to {each.description}" for each in fates
     )
     if reached < total == reached + sum(each.count for each in fates if each.kind == "undetermined"):

@@ -13,12 +13,13 @@ from continuation.models import entries
 from continuation.storage.atomic import write_atomically
 from foldline._behaviour import DEFAULT_MAX_STEPS
 from foldline._proofs import DEFAULT_SECONDS
-from foldline.cli.dynamics import add_out, add_start, state, wrote
+from foldline.cli.dynamics import add_start, state, wrote
 from foldline.cli.options import (
     COMPLETE,
     FAILED,
     INCOMPLETE,
     add_model,
+    add_out,
     chosen_model,
     command,
     output_folder,

@@ -13,7 +13,17 @@ from continuation.export.series import impulses_csv, series_csv
 from continuation.flows.trajectory import Outcome
 from continuation.models import entries
 from continuation.storage.atomic import write_atomically
-from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, chosen_model, command, output_folder, pairs, span
+from foldline.cli.options import (
+    COMPLETE,
+    INCOMPLETE,
+    add_model,
+    add_out,
+    chosen_model,
+    command,
+    output_folder,
+    pairs,
+    span,
+)
 
 _MOST_SAMPLES = 1_000_000
 
@@ -46,11 +56,6 @@ def register(commands: Any) -> None:
     parser.add_argument("--cobweb", metavar="VALUE", help="draw the cobweb from this value")
     parser.add_argument("--xlim", metavar="LO:HI", help="the limits of both axes; if negative, write --xlim=-1:1")
     add_out(parser)
-
-
-def add_out(parser: argparse.ArgumentParser) -> None:
-    """Add `--out`."""
-    parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
 
 
 def add_start(parser: argparse.ArgumentParser, meaning: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import foldline as fl
 from continuation.export.records import summary
-from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, chosen_model, command, output_folder, ranges
+from foldline.cli.options import COMPLETE, INCOMPLETE, add_model, add_out, chosen_model, command, output_folder, ranges
 
 
 def register(commands: Any) -> None:
@@ -26,7 +26,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--max-seconds", type=float, metavar="S", help="stop after this long, and write what there is")
     parser.add_argument("--resume", action="store_true", help="go on from what an earlier run left in DIR")
-    parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
+    add_out(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
     parser = command(commands, "show", _show, "print the table of a stored diagram")
     parser.add_argument("file", metavar="FILE.h5")

@@ -3,15 +3,13 @@
 import argparse
 import sys
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import foldline as fl
 from catalog import index
 from continuation.diagram.solution import format_values
 from continuation.errors import InputError
-from continuation.export.text import printable, table
-from continuation.models.entries import Interval
+from continuation.export.text import printable, ranges, table
 from continuation.models.toml_file import read_toml
 from foldline.cli.options import COMPLETE, add_model, chosen_model, command
 
@@ -67,20 +65,16 @@ def _introduction(name: str, model: fl.Model) -> list[str]:
             [
                 key,
                 format_values({**each.get("parameters", {}), **each.get("start", {})}, 12),
-                _ranges(each.get("vary", {})),
+                ranges(each.get("vary", {})),
                 each.get("description", ""),
             ]
             for key, each in model.presets.items()
         ]
         lines += ["", *table(["Preset", "Sets", "Varies", "Description"], rows)]
-    steps = [[f"foldline explore {name}", f"its diagram for {_ranges(model.vary)}"]] if model.vary else []
+    steps = [[f"foldline explore {name}", f"its diagram for {ranges(model.vary)}"]] if model.vary else []
     steps += [[f"foldline explore {name} --preset {key}", "a preset"] for key in list(model.presets)[:1] if model.vary]
     steps += [[f"foldline catalog {name} --toml", "its model file, to copy and change"]]
     return [*lines, "", *table(["Try", "For"], steps)]
-
-
-def _ranges(vary: Mapping[str, Interval]) -> str:
-    return " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in vary.items())
 
 
 def _equilibria(options: argparse.Namespace) -> int:

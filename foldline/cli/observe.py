@@ -2,12 +2,11 @@
 
 import argparse
 import json
-import math
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import foldline as fl
+from continuation.export.records import plain
 from continuation.export.text import printable, table
 from continuation.models import entries
 from continuation.observables.formula import formula
@@ -131,8 +130,5 @@ def _chosen(diagram: fl.Diagram, options: argparse.Namespace) -> list[fl.Solutio
 
 
 def _differentiated(result: fl.Sensitivities) -> dict[str, Any]:
-    def plain(rows: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
-        return {key: {name: None if math.isnan(x) else x for name, x in row.items()} for key, row in rows.items()}
-
     own = {"derivatives": plain(result.derivatives), "elasticities": plain(result.elasticities)}
     return _solution(result.solution) | {"values": dict(result.values), **own, "notes": result.notes}

@@ -37,6 +37,11 @@ def add_model(parser: argparse.ArgumentParser, also: str = "") -> None:
     )
 
 
+def add_out(parser: argparse.ArgumentParser) -> None:
+    """Add `--out`."""
+    parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
+
+
 def chosen_model(options: argparse.Namespace) -> Model:
     """Read the model, and apply `--preset`, `--define` and `--set`."""
     model = _redefined(read_model(options.model, preset=options.preset), pairs(options.define, "--define", "NAME=EXPR"))

@@ -7,14 +7,14 @@ import sys
 from typing import Any
 
 from catalog.claims import paper_names, read_paper
-from foldline.cli.options import COMPLETE, INCOMPLETE, command, output_folder
+from foldline.cli.options import COMPLETE, INCOMPLETE, add_out, command, output_folder
 
 
 def register(commands: Any) -> None:
     """Add the command."""
     parser = command(commands, "reproduce", _reproduce, "recompute a paper's numbers and figures, and write a report")
     parser.add_argument("paper", metavar="PAPER", help=", ".join(paper_names()))
-    parser.add_argument("--out", default="foldline-out", metavar="DIR", help="where to write (default: %(default)s)")
+    add_out(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
 
 
