@@ -1,14 +1,17 @@
 """Settings of the test run, and small diagrams with closed forms, one for each sort of branch."""
 
 import os
+import signal
 
 # The tests run in several processes, and BLAS threads on top of those only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A shell starts a background job with SIGINT ignored, and the processes that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
-import pytest
+import pytest  # noqa: E402
 
-import foldline as fl
+import foldline as fl  # noqa: E402
 
 
 @pytest.fixture(scope="session")

@@ -51,11 +51,17 @@ def test_regions_and_connections_are_stored_and_exported(thin, tmp_path):
         assert (old.outline == new.outline).all()
     loops = [[each for each in d.at(s=0.03) if each.family.condition == "homoclinic"] for d in (thin, stored)]
     assert loops[0][0].saddle_quantity == pytest.approx(loops[1][0].saddle_quantity)
-    for suffix in ("csv", "json", "tex", "graphml", "html"):
+    for suffix in ("csv", "json", "tex", "graphml"):
         fl.export(stored, tmp_path / f"thin.{suffix}")
         assert "homoclinic" in (tmp_path / f"thin.{suffix}").read_text(encoding="utf-8")
     regions = json.loads((tmp_path / "thin.json").read_text())["regions"]
     assert [each["attractors"] for each in regions] == [region.attractors for region in thin.regions]
+
+
+def test_connections_are_on_the_interactive_page(thin, tmp_path):
+    pytest.importorskip("plotly")
+    fl.export(thin, tmp_path / "thin.html")
+    assert "homoclinic" in (tmp_path / "thin.html").read_text(encoding="utf-8")
 
 
 def test_one_call_draws_a_portrait_for_each_region(thin):
