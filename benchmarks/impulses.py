@@ -8,11 +8,11 @@ from impulsive.engine.engine import Engine
 from measure import best, report  # isort: skip
 
 import numpy as np
+from continuation.problems.orbits.attractors import calibrate
 from scipy.integrate import solve_ivp
 
 import foldline as fl
 from continuation.compiled.system import System
-from continuation.problems.orbits.attractors import calibrate
 from impulsive.orbits.return_map import ReturnMap
 
 TOLERANCE = 1e-10

@@ -21,9 +21,10 @@ def best(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     return min(times), result
 
 
-def report(what: str, ours: float, theirs: float, target: str) -> None:
+def report(what: str, ours: float, theirs: float, target: str = "") -> None:
     """Print one ratio, with both times."""
-    print(f"{what:<64} {_shown(ours):>9} / {_shown(theirs):>9} = {ours / theirs:7.3g}   target {target}", flush=True)
+    aim = f"   target {target}" if target else ""
+    print(f"{what:<64} {_shown(ours):>9} / {_shown(theirs):>9} = {ours / theirs:7.3g}{aim}", flush=True)
 
 
 def _shown(seconds: float) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from continuation.compiled.system import System
+from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
@@ -18,6 +19,7 @@ from continuation.models.external.placeholders import is_external
 from continuation.models.model import Model, changed, guarded
 from continuation.models.toml_file import to_toml
 from continuation.problems import custom
+from continuation.problems.base.attractors import Request, attractors_of
 from continuation.problems.base.plugins import Plugins
 from continuation.problems.connections.plugin import ConnectionPlugin
 from continuation.problems.cycles.plugin import CyclePlugin
@@ -78,6 +80,15 @@ def load(path: PathLike) -> Diagram:
     from continuation.storage import hdf5
 
     return hdf5.load(path, PLUGINS)
+
+
+def attractors_with(plugins: Plugins, model: Model, request: Request) -> list[Attractor]:
+    """Do what `foldline.attractors` describes."""
+    with guarded(model):
+        ready, doubts = prepared(plugins, model.replace(vary={}))
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return attractors_of(plugins.suited(ready), plugins.runner, ready, request)
 
 
 def equilibria_with(plugins: Plugins, model: Model, parameters: Mapping[str, Any] | None) -> list[Solution]:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from continuation.compiled.system import System
-from continuation.flows.integrate import Integrator
 from continuation.library import explore
 from continuation.models.model import Model
 from continuation.problems.cycles.mesh import FEWEST_INTERVALS, Mesh
@@ -37,7 +36,6 @@ def _stages(further: Callable[[], object]) -> Iterator[None]:
     problem.converge(problem.guess(mesh, np.column_stack([circle.real, circle.imag]), 2 * np.pi, np.ones(1)))
     mesh.interpolate(np.zeros((len(mesh.nodes), 1)), mesh.nodes)
     yield
-    Integrator(system).implicit(system.place(np.ones(2)), 1.0, 1e-6, 10)
     if hasattr(os, "nice"):
         os.nice(_LOWEST_PRIORITY)
     yield

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from continuation.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from continuation.diagram.attractor import Attractor
     from continuation.diagram.branch import Branch
     from continuation.diagram.diagram import VERSION, Diagram
     from continuation.diagram.solution import Solution, SpecialPoint
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from continuation.problems.custom import Problem
     from foldline._analyses.behaviour.basins import Basins
     from foldline._analyses.behaviour.interface import basins
+    from foldline._analyses.behaviour.shares import BasinShares
     from foldline._analyses.observables.location import Observation
     from foldline._analyses.proofs.interface import check_dulac, check_lyapunov
     from foldline._analyses.proofs.verdict import Verdict
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
     from foldline._results.deriving import formulas
     from foldline._results.exporting import export, to_frame
     from foldline._results.plotting import plot, plot_map, plot_phase, plot_spectrum
-    from foldline._runs import equilibria, explore, follow, load, poincare_map, simulate
+    from foldline._runs import attractors, equilibria, explore, follow, load, poincare_map, simulate
     from foldline._sweeps.result import Sweep
     from foldline._sweeps.run import sweep
 
@@ -39,6 +41,7 @@ else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
+            "continuation.diagram.attractor": "Attractor",
             "continuation.diagram.branch": "Branch",
             "continuation.diagram.diagram": "__version__=VERSION Diagram",
             "continuation.diagram.solution": "Solution SpecialPoint",
@@ -49,6 +52,7 @@ else:
             "continuation.problems.custom": "Problem",
             "foldline._analyses.behaviour.basins": "Basins",
             "foldline._analyses.behaviour.interface": "basins",
+            "foldline._analyses.behaviour.shares": "BasinShares",
             "foldline._analyses.observables.location": "Observation",
             "foldline._analyses.proofs.interface": "check_dulac check_lyapunov",
             "foldline._analyses.proofs.verdict": "Verdict",
@@ -59,13 +63,15 @@ else:
             "foldline._results.deriving": "formulas",
             "foldline._results.exporting": "export to_frame",
             "foldline._results.plotting": "plot plot_map plot_phase plot_spectrum",
-            "foldline._runs": "equilibria explore follow load poincare_map simulate",
+            "foldline._runs": "attractors equilibria explore follow load poincare_map simulate",
             "foldline._sweeps.result": "Sweep",
             "foldline._sweeps.run": "sweep",
         },
     )
 
 __all__ = [
+    "Attractor",
+    "BasinShares",
     "Basins",
     "Branch",
     "ConvergenceError",
@@ -82,6 +88,7 @@ __all__ = [
     "Sweep",
     "Trajectory",
     "Verdict",
+    "attractors",
     "basins",
     "check_dulac",
     "check_lyapunov",

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import impulsive
+from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
@@ -15,7 +16,8 @@ from continuation.explorer.run import explore_with
 from continuation.explorer.single import follow_with
 from continuation.flows.history import History
 from continuation.flows.trajectory import Trajectory
-from continuation.library import equilibria_with
+from continuation.library import attractors_with, equilibria_with
+from continuation.problems.base.attractors import PRECISION, Request
 from continuation.problems.custom import Problem, model_of
 from continuation.storage.atomic import PathLike
 from foldline._importers.reading import ModelLike, as_model
@@ -96,6 +98,26 @@ def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None)
     return equilibria_with(TOOLS, as_model(model), parameters)
 
 
+def attractors(
+    model: ModelLike,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    start: Mapping[str, Any] | None = None,
+    precision: float = PRECISION,
+    exponents: int | None = None,
+) -> list[Attractor]:
+    """Find the attractors at fixed parameters, each with its Lyapunov spectrum. What the start reaches comes first.
+
+    Args:
+        model: a `Model`, a model file or a catalog name.
+        parameters: other values for some of the model's parameters.
+        start: the initial state, or the part of it that differs from the model's own.
+        precision: the relative error of the largest exponent of chaos. The time taken grows as its inverse square.
+        exponents: how many leading exponents are wanted; by default all, unless there are more than twelve.
+    """
+    return attractors_with(TOOLS, as_model(model, parameters, start=start), Request.read(precision, exponents))
+
+
 def follow(start: Solution, vary: Mapping[str, Any] | None = None, *, max_step: float | None = None) -> Branch:
     """Follow one branch from a solution: the branch that is born there, if it is a point where one is.
 
@@ -117,6 +139,8 @@ def simulate(
     impulses: int | None = None,
     tolerance: float = 1e-10,
     history: History | None = None,
+    section: str | None = None,
+    direction: str | None = None,
 ) -> Trajectory:
     """Integrate a flow, with its impulses, or iterate a map. Look at the result's `outcome`: a run may end early.
 
@@ -129,6 +153,9 @@ def simulate(
         tolerance: the relative error allowed in one step.
         history: the past of a delay equation: expressions in t by state, a function of t, or an earlier trajectory. By
             default it is the start, held constant.
+        section: an equation, such as `x = 0`. Its crossings are located, and are listed and counted as impulses that
+            change nothing.
+        direction: of those crossings: `up`, which is the default, `down` or `either`.
     """
     return impulsive.simulate(
         as_model(model),
@@ -138,14 +165,26 @@ def simulate(
         impulses=impulses,
         tolerance=tolerance,
         history=history,
+        section=section,
+        direction=direction,
     )
 
 
 def poincare_map(
-    model: ModelLike, *, parameters: Mapping[str, Any] | None = None, tolerance: float = 1e-12
+    model: ModelLike,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    tolerance: float = 1e-12,
+    section: str | None = None,
+    direction: str | None = None,
 ) -> PoincareMap:
-    """Return the compiled map from the state just after one impulse to the state just after the next."""
-    return impulsive.poincare_map(as_model(model), parameters=parameters, tolerance=tolerance)
+    """Return the compiled map from the state just after one impulse to the state just after the next.
+
+    With a `section` and a `direction`, as for `simulate`, it is the map from one crossing of that to the next.
+    """
+    return impulsive.poincare_map(
+        as_model(model), parameters=parameters, tolerance=tolerance, section=section, direction=direction
+    )
 
 
 def load(path: PathLike) -> Diagram:

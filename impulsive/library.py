@@ -12,34 +12,27 @@ from continuation.compiled.system import System
 from continuation.diagram.diagram import Diagram
 from continuation.errors import InputError, shorten
 from continuation.explorer.run import Options, explore_with
-from continuation.flows.delayed import DelayedIntegrator
+from continuation.flows.delayed import DelayRunner
 from continuation.flows.history import History, approximated, history_function
-from continuation.flows.trajectory import Outcome, Path, Trajectory
+from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
 from continuation.models.model import Model, changed, guarded
 from continuation.problems.base.plugins import Plugins
-from continuation.problems.orbits.maps import iterate_map
 from impulsive import simulation
 from impulsive.cycles.plugin import SwitchedCyclePlugin
 from impulsive.equilibria.plugin import SwitchedEquilibriumPlugin
 from impulsive.orbits.plugin import ImpulsivePlugin
 from impulsive.poincare import PoincareMap
+from impulsive.runner import runner_of
+from impulsive.section import with_section
 
 _MOST_NUMBERS = 40_000_000  # in one trajectory's dense output
-# The error of a step while an input runs its course before a diagram. Conserved totals inherit it.
-_PRELUDE_TOLERANCE = 1e-10
-
-
-def _prelude(system: System, end: float, most: int) -> Trajectory:
-    return simulation.simulate(system, 0.0, end, None, _PRELUDE_TOLERANCE, most)
-
 
 # Orbits come before the flow's own solutions, since they are what an impulsive model is written for.
 PLUGINS = Plugins(
     (*library.PLUGINS.members, ImpulsivePlugin(), SwitchedEquilibriumPlugin(), SwitchedCyclePlugin()),
-    runs=_prelude,
     rehearsal="impulsive.rehearsal",
-    integrator=simulation.integrator_of,
+    runner=runner_of,
 )
 
 
@@ -57,9 +50,11 @@ def simulate(
     impulses: int | None = None,
     tolerance: float = 1e-10,
     history: History | None = None,
+    section: str | None = None,
+    direction: str | None = None,
 ) -> Trajectory:
     """Integrate a flow, with its impulses, or iterate a map. Look at the result's `outcome`: a run may end early."""
-    model = changed(model, parameters, start=start)
+    model = with_section(changed(model, parameters, start=start), section, direction)
     with guarded(model):
         if history is None:
             return _simulate(model, time, impulses, tolerance)
@@ -86,25 +81,32 @@ def _simulate(
     if end < begin and (not system.is_flow or model.symbolic.delays):
         raise InputError("time: only a flow without impulses or delays can be run backwards")
     if model.kind == "map":
-        return _iterate(system, begin, entries.count(end - begin, "time (the number of iterations)", most))
+        end = begin + entries.count(end - begin, "time (the number of iterations)", most)
     if model.impulses:
         return simulation.simulate(system, begin, end, count, tolerance, most)
-    inputs = system.place(system.guess, times=begin)
-    integrator = simulation.integrator_of(system, hold=False)
-    if isinstance(integrator, DelayedIntegrator):
-        integrator.delayed.check_lags()
+    runner, inputs = runner_of(system, tolerance=tolerance, hold=False), system.place(system.guess, times=begin)
+    run = runner.start(inputs)
+    if isinstance(runner, DelayRunner):
+        runner.delayed.check_lags()
         if past is not None:
-            integrator.remember(inputs, approximated(past, begin, integrator.longest(inputs), tolerance))
-    path, outcome, stiff = integrator.integrate(inputs, end, tolerance, most)
+            run = runner.start_after(inputs, approximated(past, begin, runner.longest(inputs), tolerance))
+    path, outcome, stiff = runner.path(run, end, most)
     return Trajectory(model, path, outcome, stiff=stiff)
 
 
-def poincare_map(model: Model, *, parameters: Mapping[str, Any] | None = None, tolerance: float = 1e-12) -> PoincareMap:
-    """Return the compiled map from the state just after one impulse to the state just after the next."""
-    model = changed(model, parameters)
+def poincare_map(
+    model: Model,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    tolerance: float = 1e-12,
+    section: str | None = None,
+    direction: str | None = None,
+) -> PoincareMap:
+    """Return the compiled map from one impulse to just after the next, or between two crossings of a section."""
+    model = with_section(changed(model, parameters), section, direction)
     if not model.impulses:
-        raise InputError("poincare_map() needs a model with [[impulses]]")
-    return PoincareMap(model, _tolerance(tolerance))
+        raise InputError('poincare_map() needs a model with [[impulses]], or a section, as in section="x = 0"')
+    return PoincareMap(model, _tolerance(tolerance), counts_last_rule=section is not None)
 
 
 def _times(time: object) -> tuple[float, float]:
@@ -118,11 +120,3 @@ def _tolerance(tolerance: float) -> float:
     if not 1e-15 <= (tolerance := entries.number(tolerance, "tolerance")) <= 1e-2:
         raise InputError(f"tolerance: expected a number from 1e-15 to 1e-2, not {tolerance:g}")
     return tolerance
-
-
-def _iterate(system: System, begin: float, count: int) -> Trajectory:
-    values = np.full((1, count, system.n), np.nan)
-    iterate_map(system.compiled.field.linear().handle, system.place(system.guess[None], times=begin), system.n, values)
-    states = np.vstack([system.guess, values[0][np.isfinite(values[0]).all(axis=1)]])
-    path = Path.of_iterates(states, begin)
-    return Trajectory(system.model, path, Outcome.COMPLETED if len(states) > count else Outcome.BLOW_UP)

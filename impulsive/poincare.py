@@ -1,5 +1,6 @@
 """The return map as users call it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,8 @@ from continuation.flows.trajectory import Outcome
 from continuation.models import entries
 from continuation.models.model import Model
 from impulsive.engine.engine import Engine
-from impulsive.engine.runs import OUTCOME
+from impulsive.engine.layout import COUNTED, RESTED
+from impulsive.engine.runs import LAST_RULE, OUTCOME
 from impulsive.orbits.return_map import check_memoryless
 from impulsive.simulation import LONGEST_FLIGHT, OUTCOMES
 
@@ -40,17 +42,21 @@ class Return:
 
 
 class PoincareMap:
-    """The map from just after one impulse to just after the next, with exact derivatives."""
+    """The map from just after one impulse to just after the next, with exact derivatives.
 
-    def __init__(self, model: Model, tolerance: float) -> None:
+    If it `counts_last_rule`, which marks a section, the other impulses happen on the way.
+    """
+
+    def __init__(self, model: Model, tolerance: float, *, counts_last_rule: bool = False) -> None:
         self.model, self._tolerance = model, tolerance
+        self._counted = len(model.impulses) - 1 if counts_last_rule else None
         check_memoryless(model)
         self._compiled: dict[tuple[str, ...], Engine] = {}
 
     def __call__(
         self, state: Mapping[str, Any], count: int = 1, *, time: float = 0.0, sensitivities: Iterable[str] = ()
     ) -> Return:
-        """Follow `state`, from `time`, through `count` impulses.
+        """Follow `state`, from `time`, through `count` impulses or crossings of the section.
 
         `sensitivities` names parameters to differentiate in.
         """
@@ -61,12 +67,17 @@ class PoincareMap:
         names = (sensitivities,) if isinstance(sensitivities, str) else tuple(sensitivities)
         engine = self._engine(names)
         point = engine.place(np.array([[given[name] for name in model.states]]), times=entries.number(time, "time"))
-        jumps = entries.count(count, "count", _MOST_JUMPS)
-        runs = engine.run(point, jumps, self._tolerance, LONGEST_FLIGHT, derivative=True, whole=False)
-        total = np.eye(n + 1 + len(names))
-        for link in runs.jacobians[0]:
-            total[: n + 1] = link @ total
-        why, image = int(runs.results[0, OUTCOME]), runs.images[0, -1].tolist()
+        left, made, total = entries.count(count, "count", _MOST_JUMPS), 0, np.eye(n + 1 + len(names))
+        memory, why = engine.memory(), COUNTED
+        while left and why == COUNTED:
+            runs = engine.run(point, left, self._tolerance, LONGEST_FLIGHT, derivative=True, whole=False, memory=memory)
+            for link in runs.jacobians[0]:
+                total[: n + 1] = link @ total
+            made += left
+            left -= left if self._counted is None else int((runs.images[0, :, n + LAST_RULE] == self._counted).sum())
+            why, image = int(runs.results[0, OUTCOME]), runs.images[0, -1].tolist()
+            if left and made > _MOST_JUMPS:
+                why, image, total = RESTED, [math.nan] * (n + 1), np.nan * total
         outcome = Outcome.NO_RETURN if OUTCOMES[why] is Outcome.STEP_LIMIT else OUTCOMES[why]
         return Return(
             outcome, dict(zip(model.states, image)), image[n], total[:n, :n], dict(zip(names, total[:n, n + 1 :].T))

@@ -1,7 +1,6 @@
 """Simulating a flow with switches or impulses."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,11 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.compiled.system import System
 from continuation.errors import InputError
-from continuation.flows.delayed import plain_integrator
-from continuation.flows.integrate import Flight, Integrator
 from continuation.flows.stepper import DENSE_TERMS
 from continuation.flows.trajectory import Jump, Outcome, Path, Trajectory
-from continuation.models.model import is_hybrid
 from impulsive.engine import layout
 from impulsive.engine.engine import Engine
+from impulsive.engine.modes import ON_SURFACE
 from impulsive.engine.runs import BEFORE, LAST_RULE, MADE, OUTCOME, STIFF, USED
 
 OUTCOMES = {
@@ -52,8 +49,10 @@ class Stretch(NamedTuple):
 class Run:
     """One run of an engine, which can be taken further. A run that is `opening` fires what is due at its start."""
 
-    def __init__(self, engine: Engine, inputs: Array, tolerance: float, *, opening: bool = False) -> None:
-        self.engine, self.tolerance, self._opening = engine, tolerance, opening
+    def __init__(
+        self, engine: Engine, inputs: Array, tolerance: float, *, opening: bool = False, slack: float = ON_SURFACE
+    ) -> None:
+        self.engine, self.tolerance, self._opening, self._slack = engine, tolerance, opening, slack
         self.point, self._memory = engine.place(inputs[None, : engine.n]), engine.memory()
         self.point[0, : len(inputs)] = inputs
 
@@ -63,7 +62,7 @@ class Run:
         steps = np.empty((max(2, min(most, _NUMBERS_AT_ONCE // (DENSE_TERMS * n))), 1 + DENSE_TERMS * n))
         runs = self.engine.run(
             self.point, max(1, min(jumps, _JUMPS_AT_ONCE)), self.tolerance, len(steps), whole=False, end=end,
-            steps=steps, memory=self._memory, opening=self._opening,
+            steps=steps, memory=self._memory, opening=self._opening, slack=self._slack,
         )  # fmt: skip
         result = runs.results[0].tolist()
         if result[OUTCOME] == layout.BAD_DELAY:
@@ -91,28 +90,6 @@ class Run:
                 break
         paths, images, _, stiff = zip(*parts)
         return Stretch(Path.joined(paths), np.concatenate(images), why, any(stiff))
-
-
-class SwitchedIntegrator(Integrator):
-    """The flow alone, through its switches. The engine chooses its own method, so the three ways to run are one."""
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.engine = cache(lambda way: Engine(system, fires=False, way=way))
-
-    def integrate(self, inputs: Array, end: float, tolerance: float, most: int) -> Flight:
-        n, way = self.system.n, 1 if end >= inputs[self.system.n] else -1
-        inputs[n] *= way
-        path, _, why, stiff = Run(self.engine(way), inputs, tolerance).finish(way * end, None, most)
-        inputs[:n], inputs[n] = path.states[-1], way * path.times[-1]
-        return Flight(path._replace(times=way * path.times), OUTCOMES[why], stiff)
-
-    explicit = implicit = integrate
-
-
-def integrator_of(system: System, *, hold: bool = True) -> Integrator:
-    """Return what runs the flow of a system, without its impulses."""
-    return SwitchedIntegrator(system) if is_hybrid(system.model) else plain_integrator(system, hold=hold)
 
 
 def simulate(system: System, begin: float, end: float, count: int | None, tolerance: float, most: int) -> Trajectory:
@@ -159,6 +136,7 @@ def _slipped(engine: Engine, path: Path, jump: Jump) -> bool:
     after = system.place(np.array(list(jump.after.values())), times=jump.time)
     slopes = guard.linear(tuple(range(n + 1)))(after)[1:]
     stopped = slopes @ np.append(system.compiled.field.linear()(after), 1.0) == 0
-    resets = any(system.equations.symbols[name] in rule.guard.free_symbols for name in rule.source.jump)
+    moved = {x for x, image in zip(system.equations.inputs, rule.jump) if image != x}
+    resets = bool(moved & rule.guard.free_symbols)
     values = guard.linear()(system.place(path.states[later], times=path.times[later]))
-    return bool((stopped or resets) and (rule.direction * values > 0).all())
+    return bool(moved and (stopped or resets) and (rule.direction * values > 0).all())

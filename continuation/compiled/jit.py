@@ -54,6 +54,11 @@ def helper(function: F) -> F:
     return _inner(function, counted=False)
 
 
+def inlined(function: F) -> F:
+    """Like `helper`, for a function that is called at every step with large tuples, which a call would copy."""
+    return _inner(function, counted=False, forceinline=True)
+
+
 def allocating(function: F) -> F:
     """Like `helper`, for a function that makes arrays."""
     return _inner(function, counted=True)
@@ -83,9 +88,9 @@ def method(owner: type, name: str) -> Callable[[F], F]:
     return register
 
 
-def _inner(function: F, *, counted: bool) -> F:
+def _inner(function: F, *, counted: bool, **more: bool) -> F:
     _digest(function)
-    options: dict[str, Any] = {"_nrt": counted, **LINKED_ONLY, **_OPTIONS}
+    options: dict[str, Any] = {"_nrt": counted, **more, **LINKED_ONLY, **_OPTIONS}
     dispatcher: Any = numba.njit(**options)(function)
     # Numba would compile it again for each constant that it is called with.
     template = dispatcher.get_call_template

@@ -30,7 +30,7 @@ class NumericalField(Field):
 
     def linear(self, columns: tuple[int, ...] = ()) -> Routine:
         def evaluate(point: Array) -> Array:
-            values = self.function.at(point).copy() if self._shift is None else self._values(point[None])[0]
+            values = self.function.at(point).copy() if self._shift is None else self.values(point[None])[0]
             if not columns:
                 return values
             if not np.isfinite(values).any():
@@ -46,7 +46,7 @@ class NumericalField(Field):
             path = np.zeros((order + 1, self.width))
             path[:2] = inputs.reshape(2, -1)
             sizes = np.hypot(path[0], self.function.typical)
-            return (factorials * taylor(self._values, path, sizes, search=True)[1:]).ravel()
+            return (factorials * taylor(self.values, path, sizes, search=True)[1:]).ravel()
 
         return self._routine(("directional", order), evaluate, 2 * self.width, order * self.size)
 
@@ -56,7 +56,7 @@ class NumericalField(Field):
         def evaluate(inputs: Array) -> Array:
             path, result = inputs.reshape(order + 1, -1), np.zeros((order + 1, outputs))
             sizes = np.hypot(path[0], _LEAST_SERIES_SIZE * self.function.typical)
-            result[:, : self.size] = taylor(self._values, path, sizes, search=False)
+            result[:, : self.size] = taylor(self.values, path, sizes, search=False)
             if flow:
                 result[0, self.size] = 1.0
             return result.ravel()
@@ -75,7 +75,7 @@ class NumericalField(Field):
                 blocks += [scipy.sparse.csc_array(self._in_states(point), dtype=float)] if known else []
                 for k in range(0, len(rest), _COLUMNS_AT_ONCE):
                     blocks.append(scipy.sparse.csc_array(self._differenced(point, rest[k : k + _COLUMNS_AT_ONCE])))
-                return self._values(point[None])[0], scipy.sparse.hstack(blocks, format="csc")[:, order]
+                return self.values(point[None])[0], scipy.sparse.hstack(blocks, format="csc")[:, order]
 
         return evaluate
 
@@ -83,14 +83,15 @@ class NumericalField(Field):
         earlier = self._shift or (0.0, 0.0)
         return NumericalField(self.function, (matrix + earlier[0], offset + earlier[1]))
 
-    def _values(self, points: Array) -> Array:
+    def values(self, points: Array) -> Array:
+        """Return the field at each row of `points`."""
         values = self.function(points)
         return values if self._shift is None else values + points[:, : self.size] @ self._shift[0].T + self._shift[1]
 
     def _differenced(self, point: Array, columns: list[int]) -> Array:
         lengths, steps = self.function.steps(point)[columns], np.zeros((len(columns), self.width))
         steps[np.arange(len(columns)), columns] = lengths
-        return slopes(self._values, point, steps).T / lengths
+        return slopes(self.values, point, steps).T / lengths
 
     def _dense(self, point: Array, columns: tuple[int, ...]) -> Array:
         if self.function.jacobian is None and self.function.pattern is None:

@@ -6,6 +6,7 @@ from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Protocol
 
+from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
 from continuation.diagram.cascades import Cascade, find_cascades
 from continuation.diagram.kinds import Kind, On
@@ -35,6 +36,9 @@ class Tools(Protocol):
     def solutions_at(self, diagram: "Diagram", parameters: Mapping[str, object]) -> list[Solution]:
         """Converge every branch at one parameter value."""
 
+    def attractors_at(self, diagram: "Diagram", parameters: Mapping[str, object]) -> list[Attractor]:
+        """Find the attractors at some values of the varied parameters."""
+
     def picture(self, diagram: "Diagram") -> bytes | None:
         """Draw the diagram as a PNG image, if anything here can draw."""
 
@@ -50,7 +54,7 @@ class Diagram:
         notes: choices that were made for the user, such as the value at which a conserved total is held.
         settings: the options of the run.
         version: the version of Foldline that computed it.
-        orbit_diagram: for a map or an impulsive model, the attractors found by iteration.
+        orbit_diagram: the attractors as simulation shows them; None if there are only equilibria.
         survey: in two parameters, what is stable at sample points of the plane.
         regions: in two parameters, the faces between the curves, each with its attractors.
     """
@@ -91,6 +95,14 @@ class Diagram:
         """Return every solution of the diagram at one value of its parameter, converged: `diagram.at(q=2.75)`."""
         with guarded(self.model):
             return self._tools.solutions_at(self, parameters)
+
+    def attractors(self, /, **parameters: float) -> list[Attractor]:
+        """Return the attractors at some values of the varied parameters, as `foldline.attractors` does.
+
+        What the diagram holds there is among them. A parameter that is not given has the model's value.
+        """
+        with guarded(self.model):
+            return self._tools.attractors_at(self, parameters)
 
     def cascades(self) -> list[Cascade]:
         """Return each chain of period doublings, with its Feigenbaum ratios and its accumulation point."""

@@ -45,6 +45,15 @@ class Kind(_Word):
     SADDLE_FOCUS = "saddle_focus"
 
 
+class Behaviour(_Word):
+    """Kinds of attractors."""
+
+    EQUILIBRIUM = "equilibrium"
+    PERIODIC = "periodic"
+    QUASI_PERIODIC = "quasi-periodic"
+    CHAOTIC = "chaotic"
+
+
 class Stability(_Word):
     """Linear stability. It is undetermined when an eigenvalue is on the boundary within its own error."""
 

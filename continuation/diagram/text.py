@@ -1,10 +1,13 @@
 """A diagram as text for the terminal."""
 
+import itertools
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from continuation.diagram.attraction import stretches
+import numpy as np
+
+from continuation.diagram.attraction import WORDS, are_in_windows, stretches
 from continuation.diagram.branch import Branch, End, title_of
 from continuation.diagram.cascades import Cascade
 from continuation.diagram.orbit_diagram import OrbitDiagram
@@ -24,6 +27,8 @@ _KEPT_AT_ENDS = 4
 _LONGEST_REASON = 48
 # Chaos cuts a range into more stretches than anyone would read.
 _MOST_STRETCHES = 16
+# It also has more windows, each with a cascade.
+_MOST_WINDOW_CASCADES = 3
 
 
 class Listing(Protocol):
@@ -81,7 +86,10 @@ def attractors(diagram: Listing) -> list[str]:
     """Say what attracts on each stretch of the range. Of many stretches, only the widest are listed."""
     name = next(iter(diagram.model.vary))
     every = stretches(diagram.branches, diagram.model, diagram.orbit_diagram)
-    shown = sorted(sorted(every, key=lambda each: each.low - each.high)[:_MOST_STRETCHES])
+    widest = sorted(every, key=lambda each: each.low - each.high)
+    # However narrow they are, chaos and tori are named.
+    firsts = [next((each for each in widest if words in each.attractors), None) for words in WORDS.values()]
+    shown = sorted(list(dict.fromkeys([*filter(None, firsts), *widest]))[:_MOST_STRETCHES])
     lines = ["What attracts" + f", on the widest {len(shown)} of {len(every)} stretches" * (shown != every) + ":"]
     for low, high, names in shown:
         count = sum(name.endswith(")") for name in names) + any(not name.endswith(")") for name in names)
@@ -130,8 +138,18 @@ def region_rows(diagram: Listing) -> tuple[list[str], list[list[str]]]:
 def remarks(diagram: Listing) -> list[str]:
     """Return the notes on points, the cascades, the notes and the warnings."""
     said = [f"{point.label}: {point.note}" for point in diagram.points() if point.note]
-    said += [f"Cascade: {cascade}" for cascade in diagram.cascades()]
+    said += _cascades(diagram)
     return said + [f"Note: {note}" for note in diagram.notes] + [f"Incomplete: {text}" for text in diagram.warnings]
+
+
+def _cascades(diagram: Listing) -> list[str]:
+    """List the cascades. Each periodic window has its own, so of those only the widest are listed."""
+    cascades, (low, high) = diagram.cascades(), next(iter(diagram.model.vary.values()))
+    inside = are_in_windows(np.array([each.values[0] for each in cascades]), diagram.orbit_diagram, high - low)
+    widest = sorted(itertools.compress(cascades, inside), key=lambda each: -np.ptp(each.values))
+    lines = [f"Cascade: {each}" for each in cascades if each not in widest[_MOST_WINDOW_CASCADES:]]
+    more = len(cascades) - len(lines)
+    return lines + [f"Cascades in narrower periodic windows: {more}, which `cascades()` lists"] * (more > 0)
 
 
 def _point_row(point: SpecialPoint, states: Sequence[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 Short solutions come before long ones. The doubles of solutions that are unstable anyway come last of all: chaos holds
 endlessly many, and they seldom attract. So does all that lies outside the invariant orthant of the start.
+Each periodic window has a cascade of its own. Those come later still, and only while there is work to spare.
 """
 
 import heapq
@@ -37,6 +38,7 @@ class Agenda:
 
     def __init__(self) -> None:
         self._heap: list[tuple[Rank, int, Found, Mapping[str, Birth]]] = []
+        self._windows: list[tuple[Rank, int, Found, Mapping[str, Birth]]] = []
         self._arrivals = itertools.count()
 
     def add(self, points: Iterable[Found], births: Mapping[str, Birth]) -> None:
@@ -44,8 +46,11 @@ class Agenda:
         for found in points:
             doubles = found.point.kind == Kind.PERIOD_DOUBLING and len(found.point.family.free) == 1
             idle = (doubles and bool(found.point.record.unstable)) or is_foreign(found)
-            rank = Rank(idle, (found.point.order or 0) * (1 + doubles) * getattr(found.problem, "swings", 1))
-            heapq.heappush(self._heap, (rank, next(self._arrivals), found, births))
+            rank = Rank(idle, (found.point.order or 0) * (1 + doubles))
+            heapq.heappush(
+                self._windows if doubles and found.problem.is_window else self._heap,
+                (rank, next(self._arrivals), found, births),
+            )
 
     def due(self, limit: Rank, stop: float) -> Iterator[tuple[Found, Mapping[str, Birth]]]:
         """Take out the points up to a rank, also those that are added meanwhile, until a share of the budget is
@@ -53,3 +58,12 @@ class Agenda:
         """
         while self._heap and self._heap[0][0] <= limit and current().used < stop:
             yield heapq.heappop(self._heap)[2:]
+
+    @property
+    def has_windows(self) -> bool:
+        """Whether doublings of windows are waiting."""
+        return bool(self._windows)
+
+    def admit_window(self) -> None:
+        """Let the first of those have its turn."""
+        heapq.heappush(self._heap, heapq.heappop(self._windows))

@@ -30,6 +30,8 @@ _STRIDE_WORK, _STEP_WORK, _CUBIC_WORK = 20, 5, 0.02
 # At first each half of a branch gets this share of the budget. Births stop for the searches at the second share used,
 # and a branch outside the orthant of the start gets the third.
 _FIRST_SHARE, _BEFORE_SEARCH, _FOREIGN_SHARE = 0.12, 0.3, 0.02
+# The cascades of periodic windows may take this much work, a second or two.
+_WINDOW_WORK = 1.5e6
 # A track is compared with the known branches this often, in case it has slid onto one.
 _RECOGNISE_EVERY = 64
 # Births up to this rank never wait for a search, which then need not find their branches again.
@@ -103,6 +105,12 @@ class Explorer:
             self._drop(branch)
             self._agenda.add(self.follow(start, share=left), births)
         self.catch_up()
+        stop = current().done + _WINDOW_WORK
+        while self._agenda.has_windows and current().done < stop and current().used < 1 - 2 * _FIRST_SHARE:
+            self._agenda.admit_window()
+            self.catch_up()
+        if self._agenda.has_windows:
+            self.note("some doublings within periodic windows were located, but not followed")
 
     def _take(self, start: Start | Doubt, parent: Found | None, births: Mapping[str, Birth]) -> None:
         self.tick()

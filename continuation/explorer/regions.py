@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import Fate
 from continuation.diagram.attraction import WORDS, stable_spans
 from continuation.diagram.branch import Branch, title_of
-from continuation.diagram.orbit_diagram import Fate, OrbitDiagram
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.regions import NOTHING, centre
 from continuation.diagram.survey import Survey
 from continuation.models.entries import Interval
@@ -22,7 +23,9 @@ _WELL_INSIDE = 0.3
 # The edge of a face is moved to a special point of the slice within this share of the range: the slice is the more
 # exact.
 _SNAP = 1e-4
-_OTHERS: dict[str, str] = {Fate.UNBOUNDED: "unbounded growth"} | {str(fate): words for fate, words in WORDS.items()}
+_OTHERS: dict[str, str] = {Fate.UNBOUNDED: "unbounded growth", Fate.COLLAPSES: "collapse"} | {
+    str(fate): words for fate, words in WORDS.items()
+}
 
 
 class Cut(NamedTuple):

@@ -1,7 +1,8 @@
 """One whole run: each plug-in's search along the first parameter, then the curves in the plane of two."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict
@@ -12,6 +13,7 @@ from continuation.budget import Budget, OutOfTimeError, current, unlimited
 from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.diagram.diagram import Diagram
 from continuation.errors import InputError
+from continuation.explorer.audit.audit import Audit
 from continuation.explorer.explorer import Explorer
 from continuation.explorer.plane import Plane
 from continuation.explorer.progress import Progress
@@ -22,7 +24,7 @@ from continuation.models import entries
 from continuation.models.model import Model, changed, guarded
 from continuation.problems.base.plugin import MAX_ORDER_IN_A_PLANE, Plugin, Search
 from continuation.problems.base.plugins import Plugins
-from continuation.problems.base.start import Birth
+from continuation.problems.base.start import Birth, Doubt, Start
 from continuation.storage.atomic import PathLike
 
 # The longest orbit that is followed, by the number of varied parameters. Sixteen shows Feigenbaum's ratio to three
@@ -196,17 +198,25 @@ def _explore_slice(plugins: Sequence[Plugin], explorer: Explorer, name: str) -> 
     max_order = model.max_order or DEFAULT_MAX_ORDER[len(model.vary)]
     for each in filter(None, (system.spent, system)):
         each.is_sketch = explorer.is_sketch
-        integrator = explorer.plugins.integrator
-        search = Search(each, max_order, explorer.branches, explorer.note, explorer.tick, integrator, sought)
-        births: dict[str, Birth] = {}
-        try:
-            # A sort is born only once its turn has come, so all the cheaper sorts before it are complete by then.
-            for plugin in (plugin for plugin in sought if plugin.is_sought(each)):
-                births |= plugin.births(max_order)
-                starts = plugin.starts(search)
-                try:
-                    explorer.run(starts, births)
-                finally:
-                    getattr(starts, "close", list)()
-        finally:
-            explorer.orbit_diagram = explorer.orbit_diagram or search.orbit_diagram
+        search = Search(
+            each, max_order, explorer.branches, explorer.note, explorer.tick, explorer.plugins.runner, sought
+        )
+        _search(explorer, search, [plugin for plugin in sought if plugin.is_sought(each)])
+
+
+def _search(explorer: Explorer, search: Search, plugins: Sequence[Plugin]) -> None:
+    """Follow the starts of each plug-in in turn, and then what the audit has found of the sorts so far."""
+    audit = Audit(search) if any(plugin.is_periodic for plugin in plugins) else None
+    births: dict[str, Birth] = {}
+    try:
+        # A sort is born only once its turn has come, so all the cheaper sorts before it are complete by then.
+        for count, plugin in enumerate(plugins, 1):
+            births |= plugin.births(search.max_order)
+            audited: Iterable[Start | Doubt] = ()
+            if audit and (plugin.is_periodic or count == len(plugins)):
+                audit.begin()
+                audited = audit.starts(plugins[:count])
+            explorer.run(itertools.chain(plugin.starts(search), audited), births)
+    finally:
+        if audit and not search.system.absent.any():
+            explorer.orbit_diagram = audit.orbit_diagram()

@@ -34,12 +34,6 @@ def fitted(function: Callable[[Array], Array], edges: Array) -> Path:
     return Path(edges, pieces, np.vstack([pieces[:, 0], pieces[-1].sum(axis=0)]))
 
 
-def tail(path: Path, length: float) -> Path:
-    """Return the last steps of a path that cover `length`, with the end at time zero."""
-    first = min(max(0, int(np.searchsorted(path.times, path.times[-1] - length, "right")) - 1), len(path.pieces) - 1)
-    return Path(path.times[first:] - path.times[-1], path.pieces[first:].copy(), path.states[first:].copy())
-
-
 def covering(past: Path | None, state: Array, length: float) -> Path:
     """Extend a past that ends at time zero backwards by a constant, beyond `length`. Without one, that is `state`."""
     first, value = (0.0, state) if past is None else (past.times[0], past.states[0])

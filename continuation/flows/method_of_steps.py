@@ -14,7 +14,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle
 from continuation.compiled.jit import helper, kernel, method
-from continuation.flows.integrate import HUGE
+from continuation.flows.runner import HUGE
 from continuation.flows.stepper import DENSE, DENSE_TERMS, END_RATE, NEW, OLD, WORK_ROWS, begin, interpolant, step
 
 # A step of less than this many lags is cut to one lag, which is cheaper than iterating.

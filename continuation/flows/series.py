@@ -15,8 +15,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.field import Field
 from continuation.cores import in_threads
-from continuation.flows.integrate import run
-from continuation.flows.stepper import DENSE_TERMS
+from continuation.flows.smooth import integrate_rows
 
 # Tight, since the coefficients of a normal form are sums of these derivatives in which much may cancel.
 _TOLERANCE = 1e-9
@@ -37,27 +36,26 @@ Guard = Callable[[Array], Array]
 def transport(field: Field, starts: Array, durations: Array, directions: Array, units: Array, order: int) -> Array:
     """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`. `units[i]` are the states' sizes."""
     routine, n = field.series(order, flow=True), field.size
-    series = np.zeros((*directions.shape[:2], (order + 1) * field.width + 1))
-    series[..., : field.width], series[..., field.width : 2 * field.width] = starts, directions
+    series = np.zeros((len(starts), len(directions), (order + 1) * field.width + 1))
+    series[..., : field.width], series[..., field.width : 2 * field.width] = starts[:, None], directions.swapaxes(0, 1)
     floors = np.ones((len(starts), order + 1, field.width))
     floors[..., :n] = units[:, None]
-    nothing, no_pieces = np.zeros(0), np.zeros((0, DENSE_TERMS, 0))
 
-    def carry(batch: Array) -> None:
-        for inputs, duration, floor in zip(batch, durations.tolist(), floors.reshape(len(starts), -1)):
-            run(routine.handle, inputs, duration, _TOLERANCE, floor, _MOST_STEPS, nothing, no_pieces)
-            if inputs[-1] != duration:
-                raise FloatingPointError("the variational equations could not be integrated")
+    def carry(link: int) -> None:
+        if not integrate_rows(
+            routine.handle, series[link], durations[link], _TOLERANCE, floors[link].ravel(), _MOST_STEPS
+        ):
+            raise FloatingPointError("the variational equations could not be integrated")
 
-    # The first batch shows whether threads would pay. A Python function must not be called from two.
+    # The first link shows whether threads would pay. A Python function must not be called from two.
     began = time.perf_counter()
-    carry(series[0])
+    carry(0)
     if routine.keeper is None and time.perf_counter() - began > _WORTH_A_THREAD:
-        in_threads(carry, list(series[1:]))
+        in_threads(carry, range(1, len(starts)))
     else:
-        for batch in series[1:]:
-            carry(batch)
-    return series[..., :-1].reshape(*directions.shape[:2], order + 1, field.width)
+        for link in range(1, len(starts)):
+            carry(link)
+    return series[..., :-1].swapaxes(0, 1).reshape(*directions.shape[:2], order + 1, field.width)
 
 
 def land(field: Field, series: Array, guard: Guard, offsets: Array | float = 0.0) -> Array:

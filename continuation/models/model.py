@@ -319,6 +319,11 @@ def changed(model: Model, parameters: Mapping[str, Any] | None = None, **changes
     return model.replace(**changes) if changes else model
 
 
+def unused_name(model: Model, stem: str) -> str:
+    """Return a name that begins with `stem`, and is longer than any that the model declares."""
+    return stem + "_" * max(map(len, (*model.states, *model.parameters, *model.definitions)))
+
+
 def is_hybrid(model: Model) -> bool:
     """Tell whether a model is a flow with impulses or with switches, which the event engine must run."""
     if model.kind != "ode" or model.symbolic.problem is not None:

@@ -29,7 +29,7 @@ from normal_forms.result import Criticality
 
 FORMAT = "foldline-diagram"
 SWEEP_FORMAT = "foldline-sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # HDF5 1.10's layout has checksums on its own structure, and stores a one-chunk array without an index.
 LAYOUT = ("v110", "v110")
@@ -124,8 +124,9 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
         group = root.create_group("orbit_diagram")
         group["values"], group["lyapunov"] = scan.values, scan.lyapunov
         group["fates"] = texts(scan.fates)
-        if scan.on_section is not None:
-            group["on_section"] = scan.on_section
+        for name, entry in (("on_section", scan.on_section), ("final", scan.final)):
+            if entry is not None:
+                group[name] = entry
         group.create_dataset("points", data=np.stack(list(scan.state.values()), axis=-1), compression="gzip")
 
 
@@ -140,9 +141,9 @@ def read_diagram(root: h5py.Group, tools: Tools) -> Diagram:
     scan = None
     if (group := root.get("orbit_diagram")) is not None:
         state = dict(zip(model.states, np.moveaxis(group["points"][()], -1, 0)))
-        marks = group["on_section"][()] if "on_section" in group else None
+        marks, final = (group[name][()] if name in group else None for name in ("on_section", "final"))
         fates = tuple(group["fates"].asstr()[()]) if "fates" in group else ()
-        scan = OrbitDiagram(group["values"][()], state, group["lyapunov"][()], marks, fates)
+        scan = OrbitDiagram(group["values"][()], state, group["lyapunov"][()], marks, fates, final)
     survey = Survey(root["survey/places"][()], tuple(root["survey/stable"].asstr()[()])) if "survey" in root else None
     version = root.attrs["foldline_version"]
     if "regions" in root or survey is None:

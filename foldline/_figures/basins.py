@@ -8,12 +8,16 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from continuation.compiled.angles import Angles
+from continuation.compiled.system import System
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError, shorten, suggestion
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour.basins import CAVEAT, Basins
+from foldline._analyses.behaviour.shares import BasinShares
 from foldline._figures.portrait import draw_equilibrium
 from foldline._figures.sheet import canvas, finish, keep_view, legend, title
+from foldline._figures.solutions import draw_sample, wraps
 from foldline._figures.style import COLOURS, colour, line, literal, named
 
 _GREYS = {"escape": (0.86, 0.76), "undetermined": (0.35, 0.45, 0.25, 0.55), "outside": (1.0,)}
@@ -38,15 +42,22 @@ def plot_basins(
         index = index[..., index.shape[-1] // 2]
     figure, (panel,) = canvas(ax, path, size=(7.0, 6.4 if len(names) == 2 else 3.0))
     keep_view(xlim, ylim)
-    colours, across = _colours(basins), basins.axes[names[0]]
+    colours, across = _colours([fate.kind for fate in basins.attractors]), basins.axes[names[0]]
     up = basins.axes[names[1]] if len(names) == 2 else np.array([-0.5, 0.5])
     panel.pcolormesh(
         across, up, colours[np.resize(index.T, (len(up), len(across)))], shading="nearest", rasterized=True
     )
     view = {"xlim": xlim or panel.get_xlim(), "ylim": ylim or panel.get_ylim()}
+    system = System(basins.model)
+    angles = wraps(system, [basins.model.states.index(name) for name in (names * 2)[:2]])
+    # An angle is drawn in the turn that begins where the box does.
+    angles = angles._replace(cuts=np.array([basins.axes[name][0] for name in (names * 2)[:2]]))
     for fate in basins.attractors:
         if fate.solution is not None:
-            _draw_solution(panel, fate.solution, names)
+            _draw_solution(panel, fate.solution, names, angles)
+        elif fate.points and len(names) == 2:
+            points = np.column_stack([fate.points[name] for name in names])
+            draw_sample(panel, points, angles, system.has_vector_field, color="black")
     panel.set(xlabel=named(names[0]), **view)
     if len(names) == 2:
         panel.set_ylabel(named(names[1]))
@@ -68,9 +79,31 @@ def plot_basins(
     return finish(figure, path)
 
 
-def _colours(basins: Basins) -> np.ndarray:
+def plot_shares(shares: BasinShares, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
+    """Stack the shares of the fates, as a band for each value of the parameter."""
+    figure, (panel,) = canvas(ax, path, size=(7.6, 5.0))
+    kinds = {fate.description: fate.kind for result in shares.basins for fate in result.attractors}
+    colours = _colours([kinds.get(name, "") for name in shares.shares])
+    labels = [textwrap.fill(literal(name), 34) for name in shares.shares]
+    bands = panel.stackplot(
+        shares.values,
+        *shares.shares.values(),
+        colors=colours,
+        labels=labels,
+        step="mid",
+        edgecolor="0.3",
+        linewidth=0.4,
+    )
+    panel.set(xlabel=named(shares.parameter), ylabel="share of the starts", xlim=shares.values[[0, -1]], ylim=(0, 1))
+    if ax is None:
+        title(panel, shares.model.name, f"Basins: {CAVEAT}")
+    legend(panel, bands[:_MOST_LISTED][::-1], own=ax is None)
+    return finish(figure, path)
+
+
+def _colours(kinds: list[str]) -> np.ndarray:
     """Give attractors tints of the palette, and the other fates greys."""
-    groups = [fate.kind if fate.kind in _GREYS else "" for fate in basins.attractors]
+    groups = [kind if kind in _GREYS else "" for kind in kinds]
     colours = []
     for i, group in enumerate(groups):
         lap, place = divmod(groups[:i].count(group), len(_GREYS.get(group, COLOURS[:-1])))
@@ -81,13 +114,15 @@ def _colours(basins: Basins) -> np.ndarray:
     return np.array(colours)
 
 
-def _draw_solution(ax: Axes, solution: Solution, names: list[str]) -> None:
+def _draw_solution(ax: Axes, solution: Solution, names: list[str], angles: Angles) -> None:
     profile = solution.profile
     points = np.column_stack([profile[names[0]], profile[names[1]] if len(names) == 2 else 0 * profile[names[0]]])
     if solution.record.stationary:
-        draw_equilibrium(ax, solution, points[0])
+        draw_equilibrium(ax, solution, angles.wrapped(points)[0])
     elif solution.record.continuous and solution.model.forcing_period is None:
-        ax.plot(*points.T, color="black", **line(solution.stability))
+        draw_sample(ax, points, angles, True, color="black", **line(solution.stability))
     else:
         # The starts are at time zero, so of a forced cycle only the point at that phase belongs in the picture.
-        ax.plot(*points[: 1 if solution.record.continuous else None].T, "o", color="black", markersize=4)
+        ax.plot(
+            *angles.wrapped(points)[: 1 if solution.record.continuous else None].T, "o", color="black", markersize=4
+        )

@@ -1,5 +1,6 @@
 """The bifurcation diagram."""
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Sequence
@@ -11,14 +12,16 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from continuation.arrays import Array
+from continuation.arrays import TINY, Array
 from continuation.compiled.system import LARGEST_DENSE, System
+from continuation.diagram.attraction import are_in_windows, irregular_values
 from continuation.diagram.branch import Branch, Segment, title_of
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import Kind, Stability
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.text import words
 from continuation.errors import InputError
+from continuation.explorer.audit.enlargement import enlarged
 from continuation.models.entries import Interval
 from continuation.storage.atomic import PathLike
 from foldline._figures import views
@@ -34,7 +37,9 @@ from foldline._formats.quantities import (
     listed,
     lively_states,
     split_title,
+    telling_runs,
 )
+from impulsive.runner import runner_of
 
 Colours = dict[Branch, tuple[str, str]]
 
@@ -64,7 +69,11 @@ def plot_diagram(
     if x_log and window and window[0] <= 0:
         window = None
     free = x in diagram.vary and not (ax or xlim or ylim or x_log or choices().is_narrow)
-    detail = views.crowd(branches, x, diagram.vary[x]) if free else None
+    detail = views.detail(diagram, x) if free else None
+    if x in diagram.vary and (view := detail or xlim):
+        # A stored Python function cannot be run, and keeps the runs that it has.
+        with contextlib.suppress(InputError):
+            diagram = enlarged(runner_of, diagram, view)
     figure, grid = _panels(ax, path, names, 2 if detail else 1)
     keep_view(xlim, ylim)
     labels = []
@@ -108,11 +117,10 @@ def _has(branch: Branch, x: str, y: str) -> bool:
 
 def _quantities(diagram: Diagram, x: object, y: Any, one: bool) -> tuple[str, list[str]]:
     """Check the user's choice of axes, and make the rest of it."""
-    scan = diagram.orbit_diagram
-    scan = scan if scan and (scan.fates == () or not np.isnan(scan.lyapunov).all() or diagram.model.impulses) else None
+    scan = telling_runs(diagram)
     across = next(iter(diagram.vary)) if x is None else axis(diagram, x)
     if y is not None and (chosen := listed(y)):
-        return across, [axis(diagram, name, ["lyapunov"] * (scan is not None)) for name in chosen]
+        return across, [axis(diagram, name, ["lyapunov"] * (diagram.orbit_diagram is not None)) for name in chosen]
     states = lively_states(diagram)
     states = [name for name in states if name != across] or states
     if len(states) > 3 * _MOST_PANELS:
@@ -156,13 +164,11 @@ def _draw_panel(
     for log, set_scale in zip(logs, (ax.set_xscale, ax.set_yscale)):
         if log:
             set_scale("log")
-    labels = draw_branches(ax, branches, colours, x, y)
-    across, up = _scanned(diagram.orbit_diagram, next(iter(diagram.vary)), x, y)
-    if len(up) and y == "lyapunov":
-        if x in diagram.vary:
-            across, up = np.hstack([(across, up), *(_exponents(branch, x) for branch in colours)])
-        ax.plot(across, up, **dots(2.2, ink()))
-        ax.axhline(0, color="0.6", linewidth=0.7)
+    runs = diagram.orbit_diagram if "lyapunov" in names else telling_runs(diagram)
+    labels = draw_branches(ax, branches, colours, x, y, over_chaos=len(irregular_values(runs)) > 0)
+    across, up = _scanned(runs, next(iter(diagram.vary)), x, y)
+    if y == "lyapunov":
+        across, up = _draw_exponents(ax, diagram, colours, x, np.array([across, up]))
     elif len(up):
         ax.plot(across, up, rasterized=True, label="_attractor", **dots(1.2 if len(up) > 30_000 else 1.9))
     if limits[0]:
@@ -181,6 +187,23 @@ def _draw_panel(
     return labels
 
 
+def _draw_exponents(ax: Axes, diagram: Diagram, colours: Colours, x: str, scanned: Array) -> Array:
+    """Draw the largest exponent of the runs, and that along the stable branches. Return all the points."""
+    ax.plot(*scanned, rasterized=True, **dots(2.2, ink()))
+    ax.axhline(0, color="0.6", linewidth=0.7)
+    points = [scanned]
+    for branch in colours if x in diagram.vary else ():
+        along = _exponents(branch, x, per_impulse=bool(diagram.model.impulses))
+        stable = along[:, np.isfinite(along[1])]
+        runs = (scanned[0] > stable[0].min(initial=np.inf)) & (scanned[0] < stable[0].max(initial=-np.inf))
+        in_window = are_in_windows(stable[0], diagram.orbit_diagram, float(np.ptp(diagram.vary[x]))).all()
+        # The exponent of a periodic solution has cusps, which runs show better wherever they are the denser.
+        if branch.records.stationary or not (in_window or runs.sum() > stable.shape[1]):
+            ax.plot(*along, color=colours[branch][0], linewidth=0.9)
+            points.append(stable)
+    return np.hstack(points)
+
+
 def _keeps_signs(diagram: Diagram) -> bool:
     model = diagram.model
     return not model.domain and model.symbolic.external is None and System(model, model.vary).keeps_signs
@@ -191,7 +214,14 @@ def _enlarge(row: list[Axes], diagram: Diagram, labels: list[Label]) -> None:
     whole, part = row
     low, high = part.get_xlim()
     inside = [(diagram[text], up) for text, across, up in labels if low <= across <= high]
-    if inside and all(point.kind == Kind.PERIOD_DOUBLING for point, _ in inside):
+    dotted = [np.asarray(each.get_xydata()) for each in part.lines if each.get_label() == "_attractor"]
+    across, up = np.vstack([np.zeros((0, 2)), *dotted]).T
+    irregular = irregular_values(diagram.orbit_diagram)
+    if ((irregular >= low) & (irregular <= high)).any() and (
+        band := views.top_band(up[(across >= low) & (across <= high)])
+    ):
+        part.set_ylim(band)
+    elif inside and all(point.kind == Kind.PERIOD_DOUBLING for point, _ in inside):
         bottom, top = min(up for _, up in inside), max(up for _, up in inside)
         if 1e-9 * abs(top) < top - bottom < 0.1 * np.ptp(part.get_ylim()):
             part.set_ylim(bottom - 3 * (top - bottom), top + (top - bottom))
@@ -210,15 +240,22 @@ def _scanned(scan: OrbitDiagram | None, parameter: str, x: str, y: str) -> tuple
     if x not in columns or y not in columns:
         return np.zeros(0), np.zeros(0)
     across, up = np.broadcast_arrays(columns[x], columns[y])
-    finite = np.isfinite(across) & np.isfinite(up)
-    return across[finite], up[finite]
+    # A periodic run repeats its points, which need be drawn only once.
+    points = np.unique((across + 1j * up)[np.isfinite(across) & np.isfinite(up)])
+    return points.real, points.imag
 
 
-def _exponents(branch: Branch, x: str) -> Array:
-    """Return `x` and the Lyapunov exponent, log |multiplier| / order, of a branch's stable orbits."""
-    largest = np.abs(branch.records.spectrum).max(axis=1, initial=0)
-    stable = (largest > 0) & (largest <= 1) & (branch.records.discrete)
-    return np.array([branch.parameters[x][stable], np.log(largest[stable]) / (branch.order or 1)])
+def _exponents(branch: Branch, x: str, *, per_impulse: bool) -> Array:
+    """Return `x` and the largest Lyapunov exponent along a branch, in the orbit diagram's unit; NaN where unstable."""
+    records = branch.records
+    if records.stationary:
+        exponents = np.where(np.isfinite(records.spectrum), records.spectrum.real, -np.inf).max(axis=1, initial=-np.inf)
+    else:
+        largest = np.log(np.abs(records.spectrum).max(axis=1, initial=0) + TINY)
+        exponents = largest / ((branch.order or 1) if records.discrete else records.period)
+    # What has no impulses has no exponent for each.
+    is_shown = (records.unstable == 0) & (records.discrete or not per_impulse) & (exponents > np.log(TINY) / 2)
+    return np.array([branch.parameters[x], np.where(is_shown, exponents, np.nan)])
 
 
 def annotate(
@@ -254,8 +291,13 @@ def crowd_entry() -> Line2D:
     return Line2D([], [], label="others in a crowd\nare unlabelled", color=ink(), marker="o", mfc=paper(), ms=3, ls="")
 
 
-def draw_branches(ax: Axes, branches: Sequence[Branch], colours: Colours, x: str, y: str) -> list[Label]:
-    """Draw the segments and the markers, and return the labels with their places."""
+def draw_branches(
+    ax: Axes, branches: Sequence[Branch], colours: Colours, x: str, y: str, *, over_chaos: bool = False
+) -> list[Label]:
+    """Draw the segments and the markers, and return the labels with their places.
+
+    Chaos is full of unstable orbits, so `over_chaos` those of higher orders are faint, and lie under its dots.
+    """
     labels: dict[str, Label] = {}
     for branch in branches:
         if (across := curves(branch, x)) is None or (up := curves(branch, y)) is None:
@@ -266,12 +308,10 @@ def draw_branches(ax: Axes, branches: Sequence[Branch], colours: Colours, x: str
             across, up = branch.state[x][:, None], branch.state[y][:, None]
         turn = _turn(branch, y)
         for segment in () if in_phase_space else drawn_segments(branch):
-            ax.plot(
-                *_cut(turn, *joined(segment, across, up)),
-                color=colours[branch][0],
-                label=branch.label,
-                **line_style(branch, segment.stability),
-            )
+            style = line_style(branch, segment.stability)
+            if over_chaos and (branch.order or 1) > 1 and segment.stability != Stability.STABLE:
+                style |= {"alpha": 0.7 / np.sqrt(branch.order or 1), "linewidth": 0.5, "zorder": 0.5}
+            ax.plot(*_cut(turn, *joined(segment, across, up)), color=colours[branch][0], label=branch.label, **style)
         for i, point in branch.points.items():
             if point.label not in labels:
                 top = int(np.argmax(up[i]))

@@ -25,7 +25,7 @@ from foldline._figures.diagram import drawn_segments
 from foldline._figures.plane import shades
 from foldline._figures.style import COLOURS, marker
 from foldline._formats.latex import escape
-from foldline._formats.quantities import Observed, branch_groups, branches_in_view, curves, lively_states
+from foldline._formats.quantities import Observed, branch_groups, branches_in_view, curves, lively_states, telling_runs
 from foldline._formats.records import plain, point_record
 
 _MOST_STATES = 16
@@ -161,7 +161,7 @@ def _packed(times: Array, profile: Array, share: float) -> str:
 
 def _scan(diagram: Diagram, stored: list[str]) -> list[Array | None] | None:
     """Return the distinct points of the orbit diagram, as one column for each axis that it has."""
-    if (scan := diagram.orbit_diagram) is None:
+    if (scan := telling_runs(diagram)) is None:
         return None
     columns = {stored[0]: scan.values[:, None]} | {
         name: values[:, -_DOTS_PER_RUN:] for name, values in scan.state.items() if name in stored

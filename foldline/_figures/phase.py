@@ -11,21 +11,19 @@ from continuation.arrays import Array
 from continuation.compiled.equations import compiled_equations
 from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.errors import InputError, shorten, suggestion
+from continuation.explorer.reduction.inputs import with_forcing_period
 from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
 from continuation.models.equations import Rule
 from continuation.models.functions import ONE, indicator
 from continuation.models.model import Model
-from continuation.problems.orbits.attractors import calibrate
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour import periodic
-from foldline._analyses.behaviour.portrait import MAX_ORDER, TOLERANCE, Portrait, limits, survey
+from foldline._analyses.behaviour.portrait import TOLERANCE, Portrait, add_limit_sets, limits, survey
 from foldline._figures.portrait import View, add_key, draw_phase_line, draw_portrait
 from foldline._figures.sheet import canvas, finish, image_format, keep_view
 from foldline._figures.style import colour
 from impulsive import simulation
-from impulsive.orbits.record import replay
-from impulsive.orbits.return_map import ReturnMap
 from impulsive.section import has_section
 
 _GUARD = "#595959"
@@ -116,7 +114,7 @@ def _survey_impulsive(model: Model, starts: list[Array] | None, time: float | No
     """Take the portrait of the flow, keep what no impulse interrupts, and add the orbits and the trajectories."""
     portrait, system = survey(periodic.without_impulses(model), []), System(model)
     starts = [system.guess] if starts is None else starts
-    portrait.model = model
+    portrait.model = with_forcing_period(model)
     portrait.separatrices = [
         curve._replace(states=curve.states[:count])
         for curve in portrait.separatrices
@@ -130,13 +128,11 @@ def _survey_impulsive(model: Model, starts: list[Array] | None, time: float | No
     if has_section(model):
         portrait.notes += ["the equilibria are those of the flow between impulses"] * bool(portrait.equilibria)
     portrait.trajectories += [impulsive_run(model, state, time) for state in starts]
-    found, dynamics = periodic.Collection(model, model.max_order or MAX_ORDER), ReturnMap(periodic.idle_system(model))
+    portrait.irregular = []
     try:
-        calibrate(dynamics)
-        periodic.find_orbits(dynamics, found, starts)
+        add_limit_sets(portrait, starts, only_orbits=True)
     except InputError:
         portrait.notes.append("the impulses have no common period, so there are no periodic orbits")
-    portrait.periodic += [(orbit, replay(system, orbit.record)) for orbit in found.solutions]
     return portrait
 
 

@@ -15,11 +15,12 @@ from continuation.flows.trajectory import Trajectory
 from continuation.models.entries import Interval
 from foldline._analyses.behaviour.portrait import Portrait
 from foldline._figures.sheet import legend, title
-from foldline._figures.solutions import draw_trajectory
+from foldline._figures.solutions import draw_sample, draw_trajectory, wraps
 from foldline._figures.style import colour, ink, line, literal, named, paper
 
 _CONTOUR_GRID = 301
 _FLOW_GRID = 120
+_IRREGULAR_WORDS = {"chaotic": "chaotic attractor", "quasi-periodic": "quasi-periodic attractor"}
 # Places in the palette.
 _NULLCLINES, _TRAJECTORY, _STABLE_MANIFOLD, _UNSTABLE_MANIFOLD = (4, 2), 0, 3, 1
 
@@ -79,6 +80,12 @@ def draw_portrait(ax: Axes, portrait: Portrait, view: View) -> None:
         ax.plot(*states[:, columns].T, color=colour(place), linewidth=width, label=f"{word} separatrix", zorder=2.2)
     for trajectory in portrait.trajectories:
         _draw_run(ax, trajectory, view)
+    for member in portrait.irregular:
+        is_curve = member.end is not None and bool(member.end.runs.are_free[0])
+        label = _IRREGULAR_WORDS.get(member.kind, f"periodic, order {member.order}")
+        draw_sample(
+            ax, member.points[:, columns], wraps(system, columns), is_curve, color=ink(), label=label, zorder=3.5
+        )
     for solution, trajectory in portrait.periodic:
         draw_periodic(ax, solution, trajectory, view.names)
     for point in portrait.equilibria:
@@ -121,7 +128,7 @@ def draw_periodic(ax: Axes, solution: Solution, trajectory: Trajectory, names: l
     if solution.model.kind == "map":
         face = ink() if solution.stability == Stability.STABLE else paper()
         style = {"marker": "osD^v"[min(solution.order or 1, 5) - 1], "markersize": 6, "markerfacecolor": face}
-    draw_trajectory(ax, trajectory, names[0], names[1], ink(), label=label, zorder=4, **style)
+    draw_trajectory(ax, trajectory, names[0], names[1], ink(), wrap=True, label=label, zorder=4, **style)
 
 
 def add_key(ax: Axes, heading: str, detail: str) -> None:
@@ -166,7 +173,15 @@ def _draw_run(ax: Axes, trajectory: Trajectory, view: View) -> None:
     is_map = trajectory.model.kind == "map"
     style: dict[str, Any] = {"markersize": 2.5} if is_map else {"linewidth": 0.9 if view.system.n == 2 else 0.6}
     draw_trajectory(
-        ax, trajectory, view.names[0], view.names[1], colour(_TRAJECTORY), label="trajectory", zorder=3, **style
+        ax,
+        trajectory,
+        view.names[0],
+        view.names[1],
+        colour(_TRAJECTORY),
+        wrap=True,
+        label="trajectory",
+        zorder=3,
+        **style,
     )
     ax.plot(*path.states[0, columns], "o", color=colour(_TRAJECTORY), markersize=4, zorder=3, label="start")
     if is_map:

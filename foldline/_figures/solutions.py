@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from continuation.arrays import Array
+from continuation.compiled.angles import Angles
+from continuation.compiled.system import System
 from continuation.diagram.solution import Solution, format_values
 from continuation.errors import InputError, suggestion
 from continuation.flows.trajectory import Trajectory
@@ -44,12 +46,20 @@ def plot_trajectory(
     return finish(figure, path)
 
 
-def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, shade: str, **style: Any) -> None:
-    """Draw flights as solid lines, jumps as dotted ones, and iterates as dots. `x` = None is the time."""
+def draw_trajectory(
+    ax: Axes, trajectory: Trajectory, x: str | None, y: str, shade: str, *, wrap: bool = False, **style: Any
+) -> None:
+    """Draw flights as solid lines, jumps as dotted ones, and iterates as dots. `x` = None is the time.
+
+    With `wrap`, angles are kept within one turn.
+    """
     path, names = trajectory.path, trajectory.model.states
 
     def pick(times: Array, states: Array) -> list[Array]:
-        return [states[..., names.index(name)] if name in names else times for name in (x, y)]
+        pair = np.stack([states[..., names.index(name)] if name in names else times for name in (x, y)], axis=-1)
+        if wrap and x in names:
+            pair = _wrapped(pair, wraps(System(trajectory.model), [names.index(str(x)), names.index(y)]))
+        return list(pair.T)
 
     if trajectory.model.kind == "map":
         dots: dict[str, Any] = {
@@ -70,6 +80,24 @@ def draw_trajectory(ax: Axes, trajectory: Trajectory, x: str | None, y: str, sha
     across, up = pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, len(names)))
     if len(leaps):
         ax.plot(across, up, color=shade, linewidth=0.8, linestyle=":", zorder=style.get("zorder", 2))
+
+
+def wraps(system: System, columns: Sequence[int]) -> Angles:
+    """Return which of some states are angles."""
+    return Angles(*(each[list(columns)] for each in system.angles))
+
+
+def _wrapped(points: Array, angles: Angles) -> Array:
+    """Bring the rows of a curve into the windows of its angles, with a gap wherever it passes from side to side."""
+    points = angles.wrapped(points)
+    leaps = np.flatnonzero((angles.mask & (np.abs(np.diff(points, axis=0)) > angles.turns / 2)).any(axis=1))
+    return np.insert(points, leaps + 1, np.nan, axis=0)
+
+
+def draw_sample(ax: Axes, points: Array, angles: Angles, is_curve: bool, **style: Any) -> None:
+    """Draw a sample of an irregular attractor: a thin line along a flow, or else a dot for each return."""
+    marks: dict[str, Any] = {"linewidth": 0.25} if is_curve else {"linestyle": "none", "marker": ".", "markersize": 1.5}
+    ax.plot(*_wrapped(points, angles).T, rasterized=True, markeredgewidth=0, **(marks | style))
 
 
 def plot_spectrum(solution: Solution, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:

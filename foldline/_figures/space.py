@@ -27,7 +27,7 @@ from foldline._figures.diagram import (
 from foldline._figures.labelling import Label
 from foldline._figures.sheet import canvas, finish, title
 from foldline._figures.style import colour, dots, marker, small
-from foldline._formats.quantities import axis, branches_in_view, curves
+from foldline._formats.quantities import axis, branches_in_view, curves, telling_runs
 
 Names = Sequence[str | None]
 Limits = Sequence[Interval | None]
@@ -43,7 +43,7 @@ def plot_diagram(diagram: Diagram, path: PathLike | None, names: Names, limits: 
     places: dict[str, list[float]] = {}
     for branch in branches:
         places |= _draw_branch(panel, branch, colours[branch][0], chosen, places)
-    if scan := diagram.orbit_diagram:
+    if scan := telling_runs(diagram):
         columns = {next(iter(diagram.vary)): scan.values[:, None], **scan.state}
         if set(chosen) <= columns.keys():
             panel.plot(*map(np.ravel, np.broadcast_arrays(*map(columns.get, chosen))), rasterized=True, **dots())  # type: ignore[arg-type]

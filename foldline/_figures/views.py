@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.diagram.attraction import are_in_windows, irregular_values
 from continuation.diagram.branch import Branch
+from continuation.diagram.diagram import Diagram
 from continuation.models.entries import Interval
 from foldline._formats.quantities import curves
 
@@ -21,6 +23,11 @@ _TAIL = 0.02
 # Special points are in one crowd if the gaps between them are below this share of the axis.
 _CROWDED = 0.03
 _WIDEST_CROWD = 0.06
+# Chaos is enlarged as a whole if it takes less than this share of the axis.
+_NARROW_CHAOS = 0.2
+# Bands of an orbit diagram are parted by gaps of this share of its height. One below the second share is a mere line.
+_BAND_GAP = 0.1
+_THINNEST_BAND = 0.01
 # A state is not negative if it is within this share of its greatest size from zero.
 _ROUNDED_ZERO = 1e-9
 
@@ -57,19 +64,32 @@ def usual_exponents(values: Array) -> Array:
     return values[(values >= floor) & (values <= most + _FAR * (max(most, 0.0) - floor))]
 
 
-def crowd(branches: Sequence[Branch], x: str, limits: Interval) -> Interval | None:
-    """Return a window round the largest group of special points that the full range cannot tell apart."""
-    width = limits[1] - limits[0]
-    places = np.sort([point.parameters[x] for point in {p for branch in branches for p in branch.points.values()}])
+def detail(diagram: Diagram, x: str) -> Interval | None:
+    """Return the part of the range of `x` that deserves enlargement: narrow chaos, or a crowd of special points."""
+    limits, irregular = diagram.vary[x], irregular_values(diagram.orbit_diagram)
+    width, places = limits[1] - limits[0], np.sort([point.parameters[x] for point in diagram.points()])
+    if len(irregular) > 2 and 0 < np.ptp(irregular) < _NARROW_CHAOS * width:
+        return _window(irregular, limits, 0.6)
+    places = places[~are_in_windows(places, diagram.orbit_diagram, width)]
     places = places[np.diff(places, prepend=-np.inf) > 1e-6 * width]
     groups = np.split(places, np.flatnonzero(np.diff(places) > _CROWDED * width) + 1)
     tight = [group for group in groups if len(group) > 2 and np.ptp(group) < _WIDEST_CROWD * width]
-    if not tight:
-        return None
-    largest = max(tight, key=len)
-    low, high = padded(largest[0], largest[-1], 0.25)
+    return _window(max(tight, key=len), limits, 0.25) if tight else None
+
+
+def _window(places: Array, limits: Interval, share: float) -> Interval:
+    low, high = padded(places.min(), places.max(), share)
     margin = 0.04 * (high - low)
     return max(low, limits[0] - margin), min(high, limits[1] + margin)
+
+
+def top_band(heights: Array) -> Interval | None:
+    """Return a view of the highest of the bands into which the dots of an orbit diagram fall."""
+    heights = np.unique(heights)
+    if len(heights) < 2:
+        return None
+    band = np.split(heights, np.flatnonzero(np.diff(heights) > _BAND_GAP * np.ptp(heights)) + 1)[-1]
+    return padded(band[0], band[-1], 0.15) if np.ptp(band) > _THINNEST_BAND * np.ptp(heights) else None
 
 
 def heights(

@@ -9,6 +9,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.diagram.branch import Branch, title_of
 from continuation.diagram.diagram import Diagram
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.errors import InputError, shorten, suggestion
 from continuation.models.syntax import canonical
 
@@ -95,9 +96,19 @@ def branches_in_view(diagram: Diagram, axes: Iterable[str]) -> list[Branch]:
     ]
 
 
+def telling_runs(diagram: Diagram) -> OrbitDiagram | None:
+    """Return the orbit diagram, unless all that it would add to a figure is dots on cycles that never double."""
+    runs = diagram.orbit_diagram
+    if runs is None or not runs.fates or diagram.model.impulses:
+        return runs
+    is_plain = set(np.array(runs.fates)[np.isfinite(runs.lyapunov)]) <= {"periodic", "unsettled"}
+    is_rich = any(branch.records.discrete or (branch.order or 1) > 1 for branch in diagram.branches)
+    return None if (is_plain and not is_rich) or np.isnan(runs.lyapunov).all() else runs
+
+
 def lively_states(diagram: Diagram) -> list[str]:
     """Return the states, without those that in the orbit diagram only follow the parameter, as a reset one does."""
-    scan = diagram.orbit_diagram.state if diagram.orbit_diagram else {}
+    scan = runs.state if (runs := telling_runs(diagram)) else {}
     lively = [
         name
         for name, v in scan.items()

@@ -6,6 +6,7 @@ import numpy as np
 
 from continuation.flows.trajectory import Trajectory
 from foldline._analyses.behaviour.basins import Basins
+from foldline._analyses.behaviour.shares import BasinShares
 from foldline._formats.records import to_csv
 
 
@@ -33,7 +34,23 @@ def basins_csv(basins: Basins) -> str:
     """Return one row for each start."""
     values = np.stack(np.meshgrid(*basins.axes.values(), indexing="ij"), axis=-1).reshape(basins.index.size, -1)
     rows = (
-        [i, basins.attractors[i].kind, basins.attractors[i].description, impulses, *start]
+        [
+            i,
+            basins.attractors[i].kind,
+            basins.attractors[i].description,
+            impulses,
+            *start,
+            basins.attractors[i].behaviour,
+        ]
         for i, impulses, start in zip(basins.index.ravel().tolist(), basins.impulses.ravel().tolist(), values.tolist())
     )
-    return columns_csv(["index", "kind", "fate", "impulses", *basins.axes], rows)
+    return columns_csv(
+        ["index", "kind", "fate", "impulses", *basins.axes, "behaviour" + "_" * ("behaviour" in basins.axes)], rows
+    )
+
+
+def shares_csv(shares: BasinShares) -> str:
+    """Return one row for each value of the parameter, with the share of each fate."""
+    return columns_csv(
+        [shares.parameter, *shares.shares], np.column_stack([shares.values, *shares.shares.values()]).tolist()
+    )

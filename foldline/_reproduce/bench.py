@@ -11,12 +11,10 @@ from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
 from continuation.models.model import Model
 from continuation.models.syntax import Source
-from continuation.problems.orbits.attractors import calibrate
 from foldline._analyses.behaviour import periodic
 from foldline._formats.formulas import Formulas
 from foldline._results.deriving import formulas
 from foldline._runs import TOOLS, equilibria, explore, follow
-from impulsive.orbits.return_map import ReturnMap
 
 T = TypeVar("T")
 
@@ -80,10 +78,8 @@ def _key(model: Model) -> Hashable:
 
 
 def _orbits(model: Model) -> list[Solution]:
-    found, dynamics = periodic.Collection(model, model.max_order or 2), ReturnMap(periodic.idle_system(model))
-    calibrate(dynamics)
-    periodic.find_orbits(dynamics, found, [])
-    return found.solutions
+    found = periodic.LimitSets(model, model.max_order or 2).search([])
+    return [each for each in found.solutions if each.record.discrete]
 
 
 def number(model: Model, expression: str | float) -> float:

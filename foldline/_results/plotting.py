@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from continuation.compiled.system import System
+from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution, SpecialPoint, format_values
@@ -12,10 +13,10 @@ from continuation.errors import InputError, shorten, suggestion
 from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
 from continuation.models.model import guarded
-from continuation.problems.orbits.attractors import calibrate
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour.basins import Basins
-from foldline._analyses.behaviour.periodic import dynamics_of
+from foldline._analyses.behaviour.periodic import return_map_of
+from foldline._analyses.behaviour.shares import BasinShares
 from foldline._analyses.sensitivity.result import Sensitivities
 from foldline._figures.look import Look, choices, styled
 from foldline._figures.selection import selected
@@ -31,7 +32,16 @@ if TYPE_CHECKING:
 
 
 def plot(
-    subject: Diagram | Branch | Solution | Trajectory | Basins | Sweep | Sensitivities,
+    subject: Diagram
+    | Branch
+    | Solution
+    | Trajectory
+    | Attractor
+    | Sequence[Attractor]
+    | Basins
+    | BasinShares
+    | Sweep
+    | Sensitivities,
     path: PathLike | None = None,
     *,
     x: str | None = None,
@@ -51,7 +61,8 @@ def plot(
 ) -> "Figure":
     """Draw a diagram or a branch against its parameter; a cycle, an orbit or a trajectory against time; or basins.
 
-    A sweep is drawn as the places of its special points against the swept parameters, and sensitivities as bars.
+    One attractor, or a list of them, is drawn in phase space, without transients. A sweep is drawn as the places of
+    its special points against the swept parameters, and sensitivities as bars.
 
     Args:
         subject: what to draw.
@@ -63,7 +74,8 @@ def plot(
         log: the logarithmic axes of a flat diagram: `x`, `y`, `xy` or `none`; by default, those that span decades.
         shade: in the plane of two parameters, whether to colour each region by what is stable there.
         ax: draw on this Matplotlib Axes instead of a new figure.
-        stroboscopic: with timed rules, whether to draw only one point of an orbit for each of their periods.
+        stroboscopic: with timed rules, whether to draw only one point of an orbit for each of their periods. Of a
+            trajectory, whether to draw only its crossings of a section, or its states after impulses.
         portraits: in the plane of two parameters, whether to add a phase portrait for each region.
         branches, points: those to draw, by label, sort or kind, as in `["E1", "cycle"]` and `["H1", "fold"]`.
         look: any of the following, which the other figures take too.
@@ -90,7 +102,8 @@ def plot(
 
 
 def _meanings(subject: Any) -> Mapping[str, str]:
-    owner = getattr(subject, "solution", subject)
+    first = subject[0] if isinstance(subject, list | tuple) and subject else subject
+    owner = getattr(first, "solution", None) or first
     return getattr(getattr(getattr(owner, "family", owner), "model", None), "meanings", {})
 
 
@@ -98,15 +111,30 @@ def _plot(
     subject: Any, path: PathLike | None, axes: tuple[Any, Any, Any], views: tuple[Any, Any, Any], log: str | None,
     shade: bool, ax: "Axes | None", stroboscopic: bool,
 ) -> "Figure":  # fmt: skip
-    from foldline._figures import basins, choice, sensitivities, solutions, space
+    from foldline._figures import attractors, basins, choice, sensitivities, solutions, space
 
     (x, y, z), (xlim, ylim, zlim) = axes, views
     if isinstance(subject, Sensitivities):
         return sensitivities.plot_sensitivities(subject, path, [] if y is None else listed(y), ax)
-    if stroboscopic:
+    if isinstance(subject, BasinShares):
+        return basins.plot_shares(subject, path, ax=ax)
+    if stroboscopic and not isinstance(subject, Trajectory):
         subject = on_section(as_diagram(subject) if isinstance(subject, Branch) else subject)
 
     limits = (_limits(xlim, "xlim"), _limits(ylim, "ylim"), _limits(zlim, "zlim"))
+    several = [subject] if isinstance(subject, Attractor) else subject if isinstance(subject, list | tuple) else []
+    are_attractors = bool(several) and all(isinstance(each, Attractor) for each in several)
+    if are_attractors and z is not None and len(several) == 1:
+        subject = several[0].trajectory
+    elif are_attractors or (stroboscopic and isinstance(subject, Trajectory)):
+        if (z, zlim, log) != (None, None, None) or not isinstance(y, str | None):
+            raise InputError("this is drawn on flat, linear axes; choose one state for x and one for y")
+        flat: dict[str, Any] = {"x": x, "y": y, "xlim": limits[0], "ylim": limits[1], "ax": ax}
+        return (
+            attractors.plot_attractors(several, path, **flat)
+            if several
+            else attractors.plot_section(subject, path, **flat)
+        )
     if isinstance(subject, Basins):
         if (z, zlim, log) != (None, None, None) or not isinstance(y, str | None):
             raise InputError("basins are drawn on flat, linear axes; choose one state for x and one for y")
@@ -175,7 +203,8 @@ def _drawable(subject: object) -> tuple[Diagram | Trajectory, str | None]:
         )
         return TOOLS.trajectory(subject), f"{what} at {format_values(subject.parameters)}"
     raise InputError(
-        f"plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, or basins, not {shorten(subject)}"
+        "plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, or basins or attractors, "
+        f"not {shorten(subject)}"
     )
 
 
@@ -242,11 +271,9 @@ def plot_map(
     if system.is_flow:
         raise InputError("plot_map() needs a map or an impulsive model")
     counts = [entries.count(k, "iterates", 64) for k in ([iterates] if isinstance(iterates, int) else iterates)] or [1]
-    dynamics = dynamics_of(system)
-    calibrate(dynamics)
     first = None if cobweb is None else entries.number(cobweb, "cobweb")
     with styled(look, system.model.meanings):
-        return maps.plot_map(dynamics, path, counts, first, _limits(xlim, "xlim"), ax)
+        return maps.plot_map(return_map_of(system), path, counts, first, _limits(xlim, "xlim"), ax)
 
 
 def _limits(limits: object, place: str) -> entries.Interval | None:

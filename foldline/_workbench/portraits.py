@@ -10,7 +10,7 @@ from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError
-from continuation.flows.delayed import DelayedIntegrator
+from continuation.flows.delayed import DelayRunner
 from continuation.flows.trajectory import Trajectory
 from continuation.models import entries
 from continuation.models.model import Model, changed, guarded
@@ -145,7 +145,7 @@ def _mark(point: Solution, place: Array) -> dict[str, Any]:
 
 def _against_past(found: Portrait, time: float | None) -> Iterator[dict[str, Any]]:
     """With one state and delays, the second axis is that state the longest lag ago."""
-    lag = DelayedIntegrator(found.system).longest(found.system.inputs)
+    lag = DelayRunner(found.system).longest(found.system.inputs)
     for each in found.trajectories:
         times, states = _sampled(each, time)
         yield _curve("trajectory", np.hstack([states, each.path.at(np.maximum(times - lag, 0.0))]), COLOURS[0], 1.2)

@@ -12,6 +12,7 @@ COMMANDS = {
     "simulate": ("dynamics", "run a model in time; write the series, its impulses and a figure"),
     "portrait": ("dynamics", "draw the phase portrait"),
     "map": ("dynamics", "draw the graph of a one-dimensional map or return map"),
+    "attractors": ("behaviour", "list the attractors at fixed parameters, with their Lyapunov spectra"),
     "basins": ("behaviour", "find which attractor each start in a box reaches"),
     "dulac": ("behaviour", "check exactly that a Dulac function rules out closed orbits"),
     "lyapunov": ("behaviour", "check exactly that a Lyapunov function shows global stability"),

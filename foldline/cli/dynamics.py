@@ -26,6 +26,10 @@ def register(commands: Any) -> None:
     add_model(parser)
     parser.add_argument("--time", metavar="[BEGIN:]END", help="how long to run; for a map, the number of iterations")
     parser.add_argument("--impulses", metavar="K", help="stop after this many impulses")
+    parser.add_argument(
+        "--section", metavar="EQUATION", help="list the crossings of this section as impulses, and draw them"
+    )
+    parser.add_argument("--direction", metavar="WAY", help="of those crossings: up (the default), down or either")
     add_start(parser, "initial values that differ from the model's own")
     parser.add_argument("--samples", metavar="N", help="write N evenly spaced times instead of the integrator's steps")
     add_out(parser)
@@ -76,20 +80,34 @@ def _simulate(options: argparse.Namespace) -> int:
     if samples and model.kind == "map":
         raise InputError("--samples: a map has no states between its iterations")
     folder = output_folder(options.out)
-    run = fl.simulate(model, time, start=state(model, options.start), impulses=options.impulses)
+    run = fl.simulate(
+        model,
+        time,
+        start=state(model, options.start),
+        impulses=options.impulses,
+        section=options.section,
+        direction=options.direction,
+    )
     tables = {"trajectory.csv": series_csv(run, samples)} | (
-        {"impulses.csv": impulses_csv(run)} if model.impulses else {}
+        {"impulses.csv": impulses_csv(run)} if run.model.impulses else {}
     )
     for name, text in tables.items():
         write_atomically(folder / name, text.encode())
     fl.plot(run, folder / "trajectory.png", **look_of(options))
+    figures = ["trajectory.png"]
+    if options.section and run.impulses:
+        figures.append("section.png")
+        fl.plot(run, folder / "section.png", stroboscopic=True, **look_of(options))
     if options.json:
         report = {"outcome": run.outcome, "reason": run.reason, "time": float(run.times[-1]), "final": run.final}
         print(json.dumps(report | {"impulses": len(run.impulses)}))
     else:
         print(f"Outcome: {run.outcome} ({run.reason.removeprefix('completed ')})")
-        print(f"Impulses: {len(run.impulses)}\n" * bool(model.impulses) + f"Final state: {format_values(run.final, 8)}")
-    wrote(folder, *tables, "trajectory.png")
+        print(
+            f"Impulses: {len(run.impulses)}\n" * bool(run.model.impulses)
+            + f"Final state: {format_values(run.final, 8)}"
+        )
+    wrote(folder, *tables, *figures)
     return COMPLETE if run.outcome in (Outcome.COMPLETED, Outcome.NO_RETURN) else INCOMPLETE
 
 

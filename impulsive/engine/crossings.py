@@ -9,36 +9,13 @@ import math
 
 from continuation.arrays import Array
 from continuation.compiled.jit import helper
+from continuation.flows.sections import polynomial_at, polynomial_root
 from continuation.flows.stepper import DENSE_TERMS
 from impulsive.engine.layout import CLEARANCE, DRIFT, HIGH, LOW, NEAR_HIGH, NEAR_LOW, SLACK, STARTED, TREND
 
 _DEGREE = DENSE_TERMS - 1
-# Bisection alone would reach the rounding of a root in about this many iterations; Newton's steps need a few.
-_MOST_ITERATIONS, _CONVERGED = 60, 1e-15
 # A function has left the bound that it started on when it is this many slacks inside.
 _DEPARTED = 1e3
-
-
-@helper
-def _value(coefficients: Array, x: float) -> tuple[float, float]:
-    value, slope = 0.0, 0.0
-    for k in range(_DEGREE, -1, -1):
-        value, slope = value * x + coefficients[k], slope * x + value
-    return value, slope
-
-
-@helper
-def _root(coefficients: Array, level: float, low: float, high: float) -> float:
-    """Return where a polynomial that is monotone on [low, high] passes `level`."""
-    rising, x = _value(coefficients, low)[0] < _value(coefficients, high)[0], 0.5 * (low + high)
-    for _ in range(_MOST_ITERATIONS):
-        value, slope = _value(coefficients, x)
-        low, high = (x, high) if (value < level) == rising else (low, x)
-        following = x - (value - level) / slope
-        if abs(following - x) <= _CONVERGED * x:
-            return x
-        x = following if low < following < high else 0.5 * (low + high)
-    return x
 
 
 @helper
@@ -55,8 +32,8 @@ def extrema(table: Array, places: Array) -> int:
         low, found = 0.0, 0
         for k in range(count):
             high = places[k]
-            if _value(table[level], low)[0] * _value(table[level], high)[0] < 0.0:
-                places[found], found = _root(table[level], 0.0, low, high), found + 1
+            if polynomial_at(table[level], low)[0] * polynomial_at(table[level], high)[0] < 0.0:
+                places[found], found = polynomial_root(table[level], 0.0, low, high), found + 1
             low = high
         count, places[found] = found + 1, 1.0
     return count
@@ -72,7 +49,7 @@ def follow_pieces(
     """
     before, share, passed = polynomial[0], math.inf, 0.0
     for piece in range(count):
-        value = last if piece == count - 1 else _value(polynomial, places[piece])[0]
+        value = last if piece == count - 1 else polynomial_at(polynomial, places[piece])[0]
         trend, earlier = 1.0 if value > before else -1.0 if value < before else watch[TREND, k], watch[TREND, k]
         if trend == -earlier != 0.0 and watch[STARTED, k] != earlier:
             near = NEAR_HIGH if earlier > 0.0 else NEAR_LOW
@@ -82,7 +59,9 @@ def follow_pieces(
         level = watch[HIGH if trend > 0.0 else LOW, k]
         if passed == 0.0 and trend * (value - level) > watch[SLACK, k]:
             first = places[piece - 1] if piece else 0.0
-            share = _root(polynomial, level, first, places[piece]) if trend * (before - level) < 0.0 else first
+            share = (
+                polynomial_root(polynomial, level, first, places[piece]) if trend * (before - level) < 0.0 else first
+            )
             passed = trend
         started = watch[STARTED, k]
         if started * (watch[HIGH if started > 0.0 else LOW, k] - value) > _DEPARTED * watch[SLACK, k]:

@@ -12,6 +12,7 @@ from continuation.arrays import Array
 from continuation.budget import spend
 from continuation.compiled.system import System
 from continuation.errors import InputError
+from continuation.flows.sections import RANGE_ROWS
 from impulsive.engine.clock import Clock
 from impulsive.engine.fields import Sliding, fields_of
 from impulsive.engine.flight import SMALLEST
@@ -51,7 +52,7 @@ _CALL_WORK, _QUANTITY_WORK, _COUPLING_WORK = 100, 0.05, 0.025
 _NOTHING = np.zeros((0, 0))
 
 
-class Runs(NamedTuple):
+class Flown(NamedTuple):
     """The output of `run_forward`, with one entry for each run. What was not reached is NaN.
 
     `images` are the state and the time after each jump or instant, then the columns LAST_RULE, JUMPS and BEFORE.
@@ -63,6 +64,7 @@ class Runs(NamedTuple):
     results: Array
     blocks: Array
     plans: Array
+    ranges: Array
 
 
 class Shots(NamedTuple):
@@ -128,17 +130,18 @@ class Engine:
     def run(
         self, points: Array, count: int, tolerance: float, most: int, *, derivative: bool = False, whole: bool = True,
         end: float = math.inf, steps: Array = _NOTHING, legs: int = 0, memory: Memory | None = None,
-        opening: bool = False, slack: float = ON_SURFACE,
-    ) -> Runs:  # fmt: skip
+        opening: bool = False, slack: float = ON_SURFACE, is_charged: bool = True,
+    ) -> Flown:  # fmt: skip
         """Follow each row of `points` through `count` instants with a jump, or jumps, and move it along.
 
         `run_forward` describes the arguments. A `memory` that has been used before is taken up again. Up to so many
-        `legs` are kept.
+        `legs` are kept. Unless the work `is_charged` to the budget here, the caller does that.
         """
         n, memory = self.n, memory or self.memory()
         fresh, saved = not memory.tallies[RANDOM], [part.copy() for part in (points, *memory)]
         shape = (len(points), count, n + 2, n + 2 + len(self.system.slots)) if derivative else (len(points), 1, 0, 0)
         jacobians, blocks, plans = np.empty(shape), np.empty((legs + 1, n + 2)), np.empty((legs + 1, self.plan_width))
+        ranges = np.empty((len(points), RANGE_ROWS, n))
         while True:
             images = np.full((len(points), count, 2 * n + BEFORE), np.nan)
             images[..., n + JUMPS], results = 0.0, np.zeros((len(points), RESULT_WIDTH), np.int64)
@@ -158,20 +161,22 @@ class Engine:
                 plans,
                 steps,
                 results,
+                ranges,
             )
             if not (results[:, OUTCOME] == NEEDS_REGIME).any():
                 break
             self._admit(memory.marks[SLIDING])
             for part, old in zip((points, *memory), saved):
                 part[...] = old
-        self._charge(int(results[:, USED].sum()), derivative=derivative)
+        if is_charged:
+            self._charge(int(results[:, USED].sum()), derivative=derivative)
         missing = np.arange(count) >= results[:, MADE, None]
         images[missing] = np.nan
         if derivative:
             jacobians = jacobians[:, :, : n + 1, [*range(n + 1), *range(n + 2, shape[3])]]
             jacobians[missing] = np.nan
         kept = slice(min(legs, results[0, LEGS]) if len(points) else 0)
-        return Runs(images, jacobians, results, blocks[kept], plans[kept])
+        return Flown(images, jacobians, results, blocks[kept], plans[kept], ranges)
 
     def shoot(
         self, blocks: Array, plans: Array, free: Array | None, tolerance: float, most: int, *, steps: Array = _NOTHING,
@@ -196,6 +201,10 @@ class Engine:
         outcome = shoot(parts, point, np.ascontiguousarray(blocks), plans, most, *shots[:6], steps, shots.counts, loads)
         self._charge(int(shots.counts.sum()), derivative=derivative or series is not None)
         return shots if outcome == ARRIVED else None
+
+    def compile(self, *, derivative: bool) -> None:
+        """Make the functions that `run` needs, so that threads do not wait for each other to."""
+        self._parts(("flow", derivative, True), 0.0, 0.0)
 
     def step_work(self, *, derivative: bool) -> float:
         """Return the work of one step of the integrator."""

@@ -11,9 +11,11 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.compiled.calls import Handle, call, evaluate
 from continuation.compiled.jit import helper
-from continuation.flows.integrate import HUGE
-from continuation.flows.stepper import DENSE, DENSE_TERMS, END_RATE, NEW, OLD, begin, interpolant, is_negligible, step
-from continuation.flows.stiff import INCREMENTS, NODES, STAGES, conclude, stiff_step
+from continuation.flows.runner import HUGE
+from continuation.flows.sections import widen
+from continuation.flows.stepper import DENSE, DENSE_TERMS, END_RATE, NEW, OLD, begin, interpolant
+from continuation.flows.stepping import METHOD_SIZE, STEP_SIZE, take_step
+from continuation.flows.stiff import INCREMENTS, NODES, STAGES, conclude
 from impulsive.engine.crossings import extrema, follow_pieces
 from impulsive.engine.layout import (
     ARRIVED,
@@ -54,11 +56,6 @@ _FROM_ZERO = 1e-3
 _SLACK = 1e-12
 # A rate whose least value in the stages is above this share of its greatest does not vanish between them.
 _ONE_SIGN = 0.05
-# The stiff method is tried after this many explicit steps, and again at each doubling. Its step costs about so many
-# explicit ones, and must be that much longer. It hands back where h times the largest eigenvalue falls below the last.
-_FIRST_TRIAL, _STIFF_COST, _NOT_STIFF = 48, 8.0, 3.0
-# A stiff step is tried this often, which shrinks it by some twenty decades.
-_ATTEMPTS = 30
 # A crossing on the dense output is moved onto the true surface if that is within this share of the step.
 _POLISH = 1e-3
 # A run without an end has come to rest after so many steps that each move it by less than so many tolerances; or when
@@ -243,38 +240,24 @@ def fly(
     """
     n, stages, flow = machine.loggable.size, work.stages, function_of(machine, regime, FLOW)
     blocks, first, tolerance = (stages.shape[1] - work.watch.shape[1]) // n, point[n], machine.tolerance
-    elapsed, quiet, trial, stiff, was_stiff = 0.0, 0, _FIRST_TRIAL, False, False
+    elapsed, quiet, was_stiff = 0.0, 0, False
+    for entry in range(METHOD_SIZE):
+        work.method[entry] = h if entry == STEP_SIZE else 0.0
     for i in range(n):
         work.product[i] = stages[NEW, i]
     for count in range(most):
-        t, left, taken, fastest = first + elapsed, duration - elapsed, 0.0, 0.0
+        t, left = first + elapsed, duration - elapsed
         if left == 0.0:
             return ARRIVED, elapsed, -1, 0.0, count, was_stiff
-        if stiff or count == trial:
-            size = math.copysign(min(abs(h) * (1.0 if stiff else _STIFF_COST), abs(left)), left)
-            taken, size, fastest = stiff_step(
-                flow,
-                work.inputs,
-                stages,
-                t,
-                size,
-                tolerance,
-                work.floor,
-                work.implicit,
-                blocks,
-                _ATTEMPTS if stiff else 1,
-            )
-            h, trial = size if taken else h, 2 * count + _FIRST_TRIAL
-        stiff = taken != 0.0
+        taken, stiff = take_step(
+            flow, work.inputs, stages, t, left, tolerance, work.floor, work.implicit, blocks, work.method
+        )
+        if taken == 0.0:
+            return BROKEN, elapsed, -1, 0.0, count, was_stiff
         if stiff:
             _interpolate_watched(machine, regime, work, point, t, taken)
-        else:
-            size = math.copysign(min(abs(h), abs(left)), left)
-            taken, h = step(flow, work.inputs, stages, t, size, tolerance, work.floor)
-            if taken == 0.0 or (taken != left and is_negligible(stages, t, taken)):
-                return BROKEN, elapsed, -1, 0.0, count, was_stiff
-            if steps.shape[0]:
-                interpolant(flow, work.inputs, stages, t, taken)
+        elif steps.shape[0]:
+            interpolant(flow, work.inputs, stages, t, taken)
         share, switch, bound = _inspect(flow, work, t, taken, stiff or steps.shape[0] > 0, stiff, stop)
         if switch >= 0:
             share = _land(machine, regime, work, point, t, taken, share, switch, bound)
@@ -287,7 +270,8 @@ def fly(
             kept = steps.shape[1] // DENSE_TERMS
             for k in range(DENSE_TERMS * kept):
                 steps[count, 1 + k] = stages[DENSE + k // kept, k % kept] * share ** (k // kept)
-        stiff = stiff and abs(h) * fastest > _NOT_STIFF
+        for i in range(n):
+            widen(work.ranges, i, point[i], share * taken)
         was_stiff |= stiff
         outcome = _after_step(machine, work, point)
         quiet = quiet + 1 if outcome == RESTED else 0

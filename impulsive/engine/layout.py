@@ -15,7 +15,9 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle
 from continuation.compiled.jit import allocating, helper
+from continuation.flows.sections import RANGE_ROWS
 from continuation.flows.stepper import DENSE_TERMS, WORK_ROWS
+from continuation.flows.stepping import METHOD_SIZE
 from continuation.flows.stiff import Implicit, implicit_arrays
 
 # Why a flight or a run ended.
@@ -103,7 +105,9 @@ class Memory(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Scratch arrays. `stages`, `inputs` and `floor` are the stepper's; `gains` bound each state's log of growth."""
+    """Scratch arrays. `stages`, `inputs`, `floor` and `method` are the stepper's; `gains` bound each state's log of
+    growth; and `ranges` are those of the states, as `flows/sections.py` describes.
+    """
 
     stages: Array
     inputs: Array
@@ -117,6 +121,8 @@ class Work(NamedTuple):
     table: Array
     gains: Array
     product: Array
+    method: Array
+    ranges: Array
 
 
 @allocating
@@ -128,6 +134,7 @@ def work_arrays(machine: Machine, width: int) -> Work:
         np.zeros((WORK_ROWS, m)), np.zeros(m + width - n), np.ones(m), implicit_arrays(n, m), np.empty(sizes[LOCAL, 3]),
         np.empty(machine.status[3]), np.empty(machine.jumps[3]), np.empty(sizes[GRADIENT, 3]),
         np.zeros((WATCH_ROWS, count)), np.empty((DENSE_TERMS, DENSE_TERMS + 1)), np.zeros((2, n)), np.empty(n + 2),
+        np.zeros(METHOD_SIZE), np.zeros((RANGE_ROWS, n)),
     )  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from continuation.arrays import Array
 from continuation.compiled.calls import all_finite, evaluate
 from continuation.compiled.jit import helper, kernel
+from continuation.flows.sections import HIGH, INTEGRAL, LOW, RANGE_ROWS
 from continuation.flows.stepper import DENSE_TERMS
 from impulsive.engine.flight import ALL, fly, launch
 from impulsive.engine.layout import (
@@ -268,7 +269,7 @@ def _run(
 @kernel
 def run_forward(
     parts: Any, memories: Any, points: Array, fresh: bool, opening: bool, end: float, most: int, whole: bool,
-    images: Array, jacobians: Array, blocks: Array, plans: Array, steps: Array, results: Array,
+    images: Array, jacobians: Array, blocks: Array, plans: Array, steps: Array, results: Array, ranges: Array,
 ) -> None:  # fmt: skip
     """Run from each row of `points`, and move it along, until its `images` are full or the time is `end`.
 
@@ -276,11 +277,14 @@ def run_forward(
     memory. An image is taken after each jump or, if `whole`, after each instant that has one; at most `most` steps lie
     between two. `jacobians` receives the derivative of each image in the one before, unless its matrices are empty.
     `blocks` and `plans` receive the legs, if they have more than one row; and `steps` the steps, if it has any.
+    `ranges` receives those of each run's states.
     """
     machine, memory = Machine(*parts), Memory(*memories)
     work, n = work_arrays(machine, points.shape[1]), machine.loggable.size
     for run in range(points.shape[0]):
         point, result = points[run], results[run]
+        for i in range(n):
+            work.ranges[LOW, i], work.ranges[HIGH, i], work.ranges[INTEGRAL, i] = point[i], point[i], 0.0
         for i in range(jacobians.shape[1]):
             reset(jacobians[run, i], n)
         result[OUTCOME] = _start(machine, work, point, memory, opening) if fresh else ARRIVED
@@ -303,5 +307,7 @@ def run_forward(
                 steps,
                 result,
             )
+        for i in range(RANGE_ROWS * n):
+            ranges[run, i // n, i % n] = work.ranges[i // n, i % n]
         if result[OUTCOME] == NEEDS_REGIME:
             return

@@ -1,35 +1,33 @@
 """Periodic orbits of flows with impulses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import Ends
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.flows.runner import Runner
 from continuation.flows.trajectory import Trajectory
 from continuation.follower.curve import Sample
 from continuation.models.domain import GOLDEN
 from continuation.models.model import Model
 from continuation.problems.base.course import Course
 from continuation.problems.base.forcing import check_periodic
-from continuation.problems.base.plugin import Curves, Search
+from continuation.problems.base.plugin import Curves
 from continuation.problems.base.problem import Problem
-from continuation.problems.base.slices import slices
-from continuation.problems.base.start import Birth, Doubt, Start
-from continuation.problems.orbits.plugin import OrbitCurves, OrbitPlugin, orbit_starts
+from continuation.problems.base.start import Birth, Start
+from continuation.problems.orbits.plugin import OrbitCurves, OrbitPlugin
 from impulsive.engine.engine import engine_of
 from impulsive.legs.loops import leg_curve
 from impulsive.orbits.problem import ImpulsiveOrbits, beyond_grazing
 from impulsive.orbits.record import ImpulsiveCourse, ImpulsiveRecord, replay
-from impulsive.orbits.return_map import ReturnMap, check_memoryless
-
-# The number of parameter values at which orbits without an impulse are sought.
-_QUIET_SLICES = 5
+from impulsive.orbits.return_map import ImpulseMap, check_memoryless
 
 
 class ImpulsivePlugin(OrbitPlugin):
@@ -46,19 +44,15 @@ class ImpulsivePlugin(OrbitPlugin):
         timed = clock and not system.is_autonomous
         check_periodic(system, float(clock.period(system.ranges @ [GOLDEN, 1 - GOLDEN])) if timed else None)
 
-    def dynamics(self, system: System) -> ReturnMap:
-        return ReturnMap(system)
+    def return_map(self, runner: Runner) -> ImpulseMap:
+        return ImpulseMap(runner)
 
-    def starts(self, search: Search) -> Iterator[Start | Doubt]:
-        dynamics = self.dynamics(search.system)
-        yield from orbit_starts(dynamics, search)
-        # The orbits of a forced model that meet no guard end where they graze one.
-        for value in slices(search.system, _QUIET_SLICES):
-            for problem, rough in dynamics.quiet_orbits(value[None]):
-                if (sample := problem.converge(rough)) is not None:
-                    yield Start.through(problem, sample)
-        if (runs := search.orbit_diagram) and (lost := int(np.isnan(runs.lyapunov).sum())):
-            search.note(f"{lost} of {len(runs.lyapunov)} trial runs stopped having impulses or left the domain")
+    def repeating(self, runner: Runner, end: Ends) -> Start | None:
+        """A forced orbit that meets no guard is one of this sort too. Its branch ends where it grazes one."""
+        if end.runs.are_discrete[0] or end.runs.are_free[0]:
+            return super().repeating(runner, end)
+        orbit = self.return_map(runner).quiet_orbit(end.runs, int(end.orders[0]))
+        return orbit and Start.through(*orbit)
 
     def births(self, max_order: int) -> dict[str, Birth]:
         return super().births(max_order) | {Kind.GRAZING: partial(beyond_grazing, max_order=max_order)}

@@ -83,7 +83,7 @@ def test_a_bouncing_ball_chatters(restitution):
         ("0.5 - x", "0", "no_return"),
         ("1", "2", "reset_beyond_guard"),
         ("1", "1", "reset_beyond_guard"),
-        ("1", "x", "reset_beyond_guard"),
+        ("1", "x + 1", "reset_beyond_guard"),
         ("-1 - x^2", "0", "blow_up"),
     ],
 )
@@ -97,3 +97,8 @@ def test_a_stop_at_a_wall_that_the_force_pulls_away_from():
     # It arrives at x = 1 with the spring pulling back, stops dead, and swings to -1 and back without crossing.
     run = fl.simulate(model({"x": "v", "v": "-x"}, {"x": 0, "v": 2}, when("x = 1", "up", v="0")), 4)
     assert (run.outcome, run.final["x"]) == ("completed", pytest.approx(math.cos(4 - math.pi / 6), abs=1e-8))
+
+
+def test_a_jump_that_changes_nothing_is_a_plain_crossing():
+    run = fl.simulate(model({"x": "1"}, {"x": 0}, when("x = 1", "up", x="x")), 100)
+    assert (run.outcome, len(run.impulses), run.final["x"]) == ("completed", 1, pytest.approx(100))

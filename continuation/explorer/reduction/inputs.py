@@ -16,12 +16,11 @@ from continuation.compiled.system import System
 from continuation.diagram.solution import format_values
 from continuation.errors import InputError
 from continuation.explorer.reduction.rewriting import Draft, listed
-from continuation.flows.delayed import plain_integrator
 from continuation.flows.trajectory import Outcome
 from continuation.models.equations import Rule
 from continuation.models.expressions import names_in
 from continuation.models.functions import ZERO, Expr, indicator, value_of
-from continuation.models.model import Model, is_hybrid, parameter_values
+from continuation.models.model import Model, parameter_values
 from continuation.models.structure.limits import Late, UnsettledError
 from continuation.models.structure.periods import common_period, is_periodic
 from continuation.models.structure.roles import timings
@@ -84,6 +83,20 @@ def without_inputs(plugins: Plugins, model: Model, at_time: float | None, doubts
             at_time is None
         )
     return draft.finished(*notes)
+
+
+def with_forcing_period(model: Model) -> Model:
+    """Return the model with the period of its inputs, if they have one and it states none; otherwise as it is."""
+    equations = model.symbolic
+    if (
+        model.kind == "map"
+        or model.forcing_period
+        or equations.external
+        or not (equations.uses_time and _repeats(model))
+    ):
+        return model
+    period = common_period(_parts(model), equations.time, System(model, model.vary).samples)
+    return model if period is None else model.replace(forcing_period=Draft(model).text(period))
 
 
 def _parts(model: Model) -> list[Expr]:
@@ -267,18 +280,9 @@ def _values_in(model: Model, changes: dict[str, float]) -> dict[Expr, float]:
 def _run(plugins: Plugins, whole: System, free: Array, end: float, doubts: list[str]) -> Array:
     """Return the state at the time `end`."""
     system = System(whole.model.replace(parameters=dict(zip(whole.vary, free.tolist()))))
-    inputs, most = system.place(system.guess), _MOST_NUMBERS // system.n
-    if system.model.kind == "map":
-        for inputs[system.n] in range(min(math.ceil(end), most)):
-            inputs[: system.n] = system.compiled.field.linear()(inputs)
-        return np.asarray(inputs[: system.n] if np.isfinite(inputs).all() else system.guess)
-    if is_hybrid(system.model):
-        plugins.suited(system.model)
-        assert plugins.runs is not None
-        run = plugins.runs(system, end, most)
-        path, outcome = run.path, run.outcome
-    else:
-        path, outcome, _ = plain_integrator(system, hold=False).integrate(inputs, end, _TOLERANCE, most)
+    plugins.suited(system.model)
+    runner = plugins.runner(system, tolerance=_TOLERANCE, hold=False)
+    path, outcome, _ = runner.path(runner.start(system.inputs), end, _MOST_NUMBERS // system.n)
     if outcome in (Outcome.COMPLETED, Outcome.NO_RETURN):
         return np.asarray(np.clip(path.states[-1], system.lower, system.upper))
     if system.model.impulses or len(system.laws.totals):

@@ -13,18 +13,24 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from continuation.arrays import TINY, Array
+from continuation.attractors.ends import Effort, Ends
+from continuation.attractors.engine import ends_of
 from continuation.compiled.system import System
 from continuation.explorer.reduction.rewriting import listed
-from continuation.flows.settling import DIED_OUT, Settling, settle
+from continuation.flows.smooth import DIED_OUT
 from continuation.models.functions import ZERO, value_of
 from continuation.models.model import Model, settled_state
 from continuation.models.structure.terms import Splitter
 from continuation.problems.base.plugins import Plugins
 
-# Runs are made at these shares of the range, to this error, and with this limit of steps for each decade of time.
-_SHARES, _TOLERANCE, _MOST_STEPS = (0.382, 0.02, 0.98), 1e-10, 3000
-# The first run only has to show whether anything dies out.
-_ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-6, 500
+# Runs are made at these shares of the range.
+_SHARES = (0.382, 0.02, 0.98)
+# They have this error, which the totals inherit, and this limit of steps.
+_TOLERANCE = 1e-10
+_MOST_STEPS = 20_000
+# The first runs only have to show whether anything dies out.
+_ROUGH_TOLERANCE = 1e-6
+_ROUGH_STEPS = 2500
 # A state is gone below this many times `DIED_OUT`.
 _GONE = 1e3
 # Totals are interpolated by polynomials of this degree, on at most so many pieces of the range, to the first share of
@@ -50,15 +56,15 @@ def with_settled_state(plugins: Plugins, model: Model) -> Model:
     if not (system.has_vector_field and system.n > 1 and model.start):
         return system.model
     system.check_finite()
-    integrator = plugins.integrator(system)
 
-    def run(free: Array, tolerance: float = _TOLERANCE, most: int = _MOST_STEPS) -> Settling:
-        return settle(integrator, system.place(system.start_at(free), free), tolerance, most)
+    def run(free: Array, tolerance: float = _TOLERANCE, most: int = _MOST_STEPS) -> Ends:
+        runner = plugins.runner(system, tolerance=tolerance)
+        return ends_of(runner, runner.start(system.place(system.start_at(free), free)), Effort(most))
 
     (low, high), gone, runs = system.ranges[0] if system.slots else (0.0, 0.0), np.ones(system.n, bool), []
     for share in _SHARES[: None if system.slots else 1]:
         runs.append(run(_free_at(system, low + share * (high - low)), _ROUGH_TOLERANCE, _ROUGH_STEPS))
-        gone &= np.abs(runs[-1].late.states[-1]) <= _GONE * DIED_OUT * runs[-1].peaks
+        gone &= np.abs(runs[-1].states[0]) <= _GONE * DIED_OUT * runs[-1].peaks[0]
         if not gone.any():
             return system.model
     if (face := _face(system, gone)) is None:
@@ -70,20 +76,20 @@ def _with_table(
     model: Model,
     system: System,
     face: System,
-    runs: list[Settling],
-    run: Callable[[Array], Settling],
+    runs: list[Ends],
+    run: Callable[[Array], Ends],
 ) -> Model:
     """Add the totals on a `face`, which the first `runs` have reached."""
-    system.calibrate(np.array([each.peaks for each in runs]))
+    system.calibrate(np.array([each.peaks[0] for each in runs]))
     own, free_at = system.inputs[list(system.slots)], partial(_free_at, system)
     laws, names = face.laws, model.states
 
     def totals(free: Array) -> Array:
         ended = run(free)
-        return np.asarray(laws.at(system.values(free)).weights @ np.where(face.absent, 0.0, ended.late.states[-1]))
+        return np.asarray(laws.at(system.values(free)).weights @ np.where(face.absent, 0.0, ended.states[0]))
 
-    floors = _GONE * DIED_OUT * np.abs(laws.weights) @ runs[0].peaks / _AIM
-    state = np.where(laws.weights.any(axis=0), 0.0, runs[0].late.states[-1])
+    floors = _GONE * DIED_OUT * np.abs(laws.weights) @ runs[0].peaks[0] / _AIM
+    state = np.where(laws.weights.any(axis=0), 0.0, runs[0].states[0])
     # Only the states that are gone may be exactly zero in the table.
     settles: dict[str, float | str] = {
         x: 0.0 if absent else float(v or TINY) for x, absent, v in zip(names, face.absent, state)

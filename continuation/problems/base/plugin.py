@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from continuation.arrays import Array
+from continuation.attractors.ends import Ends, Fate
 from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import BRANCHING
-from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution, SpecialPoint
-from continuation.flows.integrate import Integrator
+from continuation.flows.runner import Runner
+from continuation.flows.runners import RunnerOf, plain_runner
 from continuation.flows.trajectory import Outcome, Path, Trajectory
 from continuation.follower.curve import Sample
 from continuation.models.model import Model, is_hybrid
@@ -32,9 +33,8 @@ class Search:
         branches: those of the diagram so far. The list grows as the starts are followed.
         note: records a choice that was made for the user.
         tick: to be called now and then in a long search; it raises when the time is up.
-        integrator: runs the flow.
+        runner: gives what runs a system.
         sought: the plug-ins of this run, one of which may take over an attractor of its own sort.
-        orbit_diagram: the search may leave one here.
     """
 
     system: System
@@ -42,9 +42,8 @@ class Search:
     branches: Sequence[Branch]
     note: Callable[[str], None]
     tick: Callable[[], None]
-    integrator: Callable[[System], Integrator] = Integrator
+    runner: RunnerOf = plain_runner
     sought: Sequence["Plugin"] = ()
-    orbit_diagram: OrbitDiagram | None = None
 
 
 class Curves:
@@ -71,6 +70,8 @@ class Plugin(ABC):
     record: type[Record]
     #: The conditions of curves that it follows, whichever sort their points are on.
     conditions: tuple[str, ...] = ()
+    #: Whether runs can repeat on its solutions. A diagram with such a sort is audited by simulation.
+    is_periodic = False
 
     @abstractmethod
     def suits(self, model: Model) -> bool:
@@ -95,6 +96,18 @@ class Plugin(ABC):
     def resting(self, system: System, state: Array, value: float) -> Start | None:
         """Return the start of the branch on which a run has come to rest, if that is of this sort."""
         return None
+
+    def repeating(self, runner: Runner, end: Ends) -> Start | None:
+        """Return the start of the branch on which one run repeats, or nearly does, if that is of this sort."""
+        return None
+
+    def passed(self, runner: Runner, end: Ends) -> Iterator[Start]:
+        """Yield starts of unstable branches of this sort, whose solutions one run comes close to."""
+        return iter(())
+
+    def census(self, system: System) -> list[Solution]:
+        """Return its solutions at fixed parameters, if they can be found without runs."""
+        return []
 
     def reached(self, system: System, value: float) -> Start | None:
         """Return the start of the branch that only simulation from the model's start defines, if it is of this sort."""
@@ -127,6 +140,16 @@ class Plugin(ABC):
     def trajectory(self, solution: Solution) -> Trajectory:
         """Return one period of a solution. It is built from the stored points, so no error builds up."""
         return Trajectory(solution.model, Path.of_iterates(solution.record.points[[0, 0]]), Outcome.COMPLETED)
+
+
+def start_from(plugins: Sequence[Plugin], runner: Runner, end: Ends) -> Start | None:
+    """Converge the solution on which one run has ended, by the first plug-in that takes it."""
+    system = runner.system
+    if end.fates[0] == Fate.RESTS:
+        starts = (each.resting(system, end.states[0], end.runs.inputs[0, system.slots[0]]) for each in plugins)
+    else:
+        starts = (each.repeating(runner, end) for each in plugins)
+    return next(filter(None, starts), None)
 
 
 def is_plain_flow(model: Model) -> bool:

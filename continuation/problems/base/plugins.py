@@ -8,20 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import IRREGULAR, Fate
 from continuation.compiled.system import System
+from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import CLOSED, Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import On
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Family, Solution
 from continuation.errors import ConvergenceError, InputError
-from continuation.flows.delayed import plain_integrator
-from continuation.flows.integrate import Integrator
+from continuation.flows.runners import RunnerOf, plain_runner
 from continuation.flows.trajectory import Trajectory
 from continuation.follower.curve import WALL_SLACK, Sample
 from continuation.models import entries
 from continuation.models.entries import Interval
 from continuation.models.model import Model
+from continuation.problems.base.attractors import Request, attractors_of
 from continuation.problems.base.course import Course
 from continuation.problems.base.plugin import Plugin
 from continuation.problems.base.problem import Problem
@@ -29,6 +31,10 @@ from continuation.problems.base.restart import calibrated, slide
 
 # A parameter value counts as that of a special point within its error, but never beyond this share of the range.
 _AT_POINT = 1e-9
+# Attractors are sought from this many runs of the orbit diagram, enough for two that coexist on each side,
+_HINTS = 4
+# if they lie within this share of the range.
+_HINT_REACH = 0.03
 
 
 def owner(plugins: Sequence[Plugin], family: Family, condition: str | None) -> Plugin | None:
@@ -41,14 +47,12 @@ def owner(plugins: Sequence[Plugin], family: Family, condition: str | None) -> P
 class Plugins:
     """The sorts of solution, in the order in which they are explored; and what `draws` a diagram, if anything does.
 
-    These are the `Tools` of a diagram. `runs` simulates a system with switches or impulses up to a time, in a limit of
-    steps.
+    These are the `Tools` of a diagram.
     """
 
     members: tuple[Plugin, ...]
     draws: Callable[[Diagram], bytes] | None = None
-    runs: Callable[[System, float, int], Trajectory] | None = None
-    integrator: Callable[[System], Integrator] = plain_integrator
+    runner: RunnerOf = plain_runner
     #: The module that compiles their kernels in a second process, on a first run.
     rehearsal: str = "continuation.rehearsal"
 
@@ -116,6 +120,21 @@ class Plugins:
                 solutions += [s for s in self.branch_at(branch, diagram.vary, name, value) if s not in solutions]
         return solutions
 
+    def attractors_at(self, diagram: Diagram, parameters: Mapping[str, object]) -> list[Attractor]:
+        """Do `Tools.attractors_at`."""
+        given = entries.table(parameters, "attractors()", entries.number, diagram.vary, "varied parameter")
+        for name, value in given.items():
+            if not (low := diagram.vary[name][0]) <= value <= (high := diagram.vary[name][1]):
+                raise InputError(
+                    f"attractors(): {name} = {value:g} is outside the diagram's range, {low:g} to {high:g}"
+                )
+        model, (name, (low, high)) = diagram.model.replace(parameters=given), next(iter(diagram.vary.items()))
+        value, known, hints = model.parameters[name], None, None
+        if all(model.parameters[other] == diagram.model.parameters[other] for other in list(diagram.vary)[1:]):
+            known = self.solutions_at(diagram, {name: value}) if low <= value <= high else None
+            hints = _hints(diagram, value)
+        return attractors_of(self.suited(model), self.runner, model, Request(), known, hints)
+
     def branch_at(self, branch: Branch, vary: Mapping[str, Interval], name: str, value: float) -> list[Solution]:
         """Converge `branch` wherever the parameter `name` has `value`."""
         offsets, family = branch.parameters[name] - value, branch.family
@@ -153,3 +172,12 @@ class Plugins:
             else:
                 solutions.append(problem.solution(problem.refined(found)))
         return solutions
+
+
+def _hints(diagram: Diagram, value: float) -> Array | None:
+    """Return the last states and times of the runs nearest to a value that are on no branch."""
+    if (runs := diagram.orbit_diagram) is None or runs.final is None:
+        return None
+    distances = np.abs(runs.values - value) / np.ptp(next(iter(diagram.vary.values())))
+    rows = np.flatnonzero(np.isin(runs.fates, (*IRREGULAR, Fate.LONG)) & (distances < _HINT_REACH))
+    return np.asarray(runs.final[rows[np.argsort(distances[rows])[:_HINTS]]])

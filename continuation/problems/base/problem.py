@@ -26,6 +26,9 @@ _VERTICAL = 1e-6
 class Problem(Corrector):
     """A subclass gives `solve` and `observe` for the corrector, `classify` for events, and `record` and `unpack`."""
 
+    #: Whether its solutions are those of a periodic window, within chaos or among tori.
+    is_window = False
+
     def __init__(self, system: System, on: str, order: int | None = None, condition: str | None = None) -> None:
         self.system = system
         self.family = Family(on, system.model, tuple(system.vary), system.shown, order, condition, system.scale.copy())

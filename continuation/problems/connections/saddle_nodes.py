@@ -14,7 +14,7 @@ import numpy as np
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint
-from continuation.flows.integrate import Integrator
+from continuation.flows.smooth import flow_path
 from continuation.flows.trajectory import Path
 from continuation.follower.curve import Ending, Event, Found, Sample
 from continuation.follower.location import Arc, UnresolvedError
@@ -67,7 +67,7 @@ class SaddleNodeLoops(CriticalEquilibria):
         length, a = np.abs(mode.q / system.scale).max(), way * real.quadratic(f, mode)
         inputs = system.place(state + np.sign(a) * _START * mode.q / length, sample.u[-2:])
         duration = way * _DURATION * length / (abs(a) * _START)
-        path = Integrator(system).integrate(inputs, duration, _TOLERANCE, _MOST_STEPS).path
+        path = flow_path(system, inputs, duration, _TOLERANCE, _MOST_STEPS)
         offsets = system.angles.shortest(path.states - state)
         distances = np.abs(offsets / system.scale).max(axis=1)
         away = np.maximum.accumulate(distances) > _LEFT

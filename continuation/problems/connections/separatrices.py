@@ -16,7 +16,7 @@ from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.solution import Family, SpecialPoint
-from continuation.flows.integrate import Integrator
+from continuation.flows.smooth import flow_path
 from continuation.flows.trajectory import Path
 from continuation.problems.connections.layout import connection_record, meshed
 from continuation.problems.connections.saddles import saddles_near
@@ -102,7 +102,7 @@ def _approach(system: System, states: Array, value: float, side: float) -> _Appr
     if not system.contains(start):
         return None
     duration = _DURATION / saddles.rates.min()
-    path = Integrator(system).integrate(system.place(start, free), duration, _TOLERANCE, _MOST_STEPS).path
+    path = flow_path(system, system.place(start, free), duration, _TOLERANCE, _MOST_STEPS)
     times, dense = path.sampled(3)
     has_left = np.maximum.accumulate(np.abs((dense - saddles.states[0]) / scale).max(axis=1)) > _LEFT
     offsets = system.angles.shortest(dense - saddles.states[1]) / scale

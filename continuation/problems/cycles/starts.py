@@ -1,12 +1,15 @@
 """Where families of cycles begin: at Hopf points, and at the loops of simulated runs."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.compiled.system import System
-from continuation.flows.integrate import Integrator
+from continuation.attractors.ends import Ends, Fate
+from continuation.attractors.sampling import motion, next_returns, path_order
+from continuation.flows.runner import Runner, Runs
+from continuation.flows.trajectory import Path
 from continuation.follower.curve import Found, Sample
 from continuation.problems.base.start import Doubt, Start
 from continuation.problems.base.switching import probe
@@ -15,23 +18,21 @@ from continuation.problems.cycles.adaptation import TOO_ROUGH
 from continuation.problems.cycles.mesh import FEWEST_INTERVALS, Mesh
 from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.record import cycle_path
-from continuation.problems.cycles.recurrence import Loop
-from continuation.problems.cycles.sighting import PATIENT, USUAL, Sighting, sighted
 from continuation.problems.cycles.waves import ellipse, waves
 from continuation.problems.periodic.problem import PeriodicProblem
 
-# A run starts this share of the size inside a loop, to see whether it stays there.
-_NUDGE = 0.02
+# A run is searched for a near return through this many returns. In chaos two integrations would part after many more.
+_SEARCHED_RETURNS = 12
+# A return within this share of the extent is worth a try.
+_NEAR_RETURN = 0.3
 # A cycle with a multiplier this near to one may belong to a continuum, and has no unique branch through it.
 _NEUTRAL = 1e-6
 # A cycle that agrees to this share of its extent with a shift of itself is a shorter one run through several times.
 _REPEATED = 1e-4
-# Samples of a loop: for its mean and extremes; and for the distance to it, which must be resolved well below `_NUDGE`.
-_SAMPLES, _FINE_SAMPLES = 200, 4000
+# Samples of a cycle, at which it is compared with a shift of itself.
+_SAMPLES = 200
 # The extent of a state is at least this share of its size, so that a constant state can be divided by it.
 _LEAST_EXTENT = 1e-3
-# A nudged run has stayed where it was put if its loop passes that point within this share of the old loop's distance.
-_STAYED = 0.3
 # The first mesh has this many intervals for each step of the integrator, whose polynomials are of higher degree; and
 # at least this many times the fewest, since it is not yet adapted.
 _OVERSAMPLING = 2
@@ -41,26 +42,56 @@ _MOST_INTERVALS = 1500
 _COLLAPSED = 0.3
 
 
-class Finder:
-    """Finds the loops that trajectories of a smooth flow settle on, and converges the cycles near them."""
+class Loop(NamedTuple):
+    """The stretch of `path` between two `times`, which nearly closes and has this `order`."""
 
-    sort = Cycles
+    path: Path
+    times: tuple[float, float]
+    order: int
 
-    def __init__(self, system: System) -> None:
-        self.system, self.integrator = system, Integrator(system)
+    def first_part(self, parts: int) -> "Loop":
+        """Return the first of so many equal parts."""
+        first, last = self.times
+        return Loop(self.path, (first, first + (last - first) / parts), max(1, self.order // parts))
 
-    def sighted(self, inputs: Array, way: float, max_order: int, bursts: tuple[int, ...]) -> Sighting:
-        """Say where the trajectory from `inputs` goes, when it is run in the direction `way`."""
-        return sighted(self.integrator, inputs, way, max_order, bursts)
 
-    def loops(self, inputs: Array, way: float, max_order: int, *, patient: bool = True) -> list[Loop]:
-        """Return only the loops of that, shortest first."""
-        return self.sighted(inputs, way, max_order, PATIENT if patient else USUAL).loops
+def loop_from(runner: Runner, run: Runs, period: float, laps: int, wait: float = 0.0) -> Loop | None:
+    """Return the motion of one run for a `period` of so many returns, after a `wait`; None if it breaks down.
 
-    def converged(self, loop: Loop, value: float) -> tuple[PeriodicProblem, Sample] | None:
-        """Return the cycle near a loop, at this value of the free parameter."""
-        problem = self.sort(self.system, loop.order)
-        return None if (sample := converged_cycle(problem, loop, value)) is None else (problem, sample)
+    With forcing, the loop begins at the next whole period.
+    """
+    now, run = run.inputs[0, runner.n], run.copy()
+    if not runner.is_autonomous:
+        wait, period = wait + -now % (lap := period / laps) % (lap * (1 - _NEUTRAL)), laps * lap
+    if wait:
+        runner.path(run, now + runner.way * wait, _MOST_INTERVALS * _SEARCHED_RETURNS)
+    path = motion(runner, run, period)
+    if np.ptp(path.times) < period * (1 - _NEUTRAL):
+        return None
+    first, last = sorted(path.times[[0, -1]].tolist())
+    return Loop(path, (first, last), path_order(runner, path) if runner.is_autonomous else laps)
+
+
+def near_loops(runner: Runner, end: Ends) -> Iterator[Loop]:
+    """Yield loops that may lie near unstable cycles: the halves of a periodic run, or another's closest return."""
+    if end.fates[0] == Fate.PERIODIC:
+        loop = loop_from(runner, end.runs, end.periods[0], int(end.orders[0]))
+        while loop and loop.order % 2 == 0:
+            yield (loop := loop.first_part(2))
+        return
+    if not runner.is_autonomous:
+        wait, period = 0.0, float(runner.clock_periods(end.runs.inputs)[0])
+    else:
+        (points,), (times,) = next_returns(runner, end.runs, _SEARCHED_RETURNS)
+        extent = np.resize((end.high - end.low)[0] + _LEAST_EXTENT * runner.system.scale, runner.d)
+        gaps = np.nan_to_num(
+            np.abs(runner.system.angles.shortest(np.diff(points, axis=0)) / extent).max(axis=1), nan=1.0
+        )
+        if gaps[best := int(gaps.argmin())] > _NEAR_RETURN:
+            return
+        wait, period = times[best], times[best + 1] - times[best]
+    if loop := loop_from(runner, end.runs, period, 1, wait):
+        yield loop
 
 
 def from_hopf(found: Found, intervals: int | None = None, sort: type[Cycles] = Cycles) -> Iterator[Start | Doubt]:
@@ -87,8 +118,8 @@ def hopf_direction(found: Found, at: Sample) -> Array:
     return ellipse(q[: found.problem.system.n], at, found.problem.free)
 
 
-def is_repeated(problem: PeriodicProblem, sample: Sample) -> bool:
-    """Tell whether a cycle is a shorter one, run through several times.
+def repetitions(problem: PeriodicProblem, sample: Sample) -> int:
+    """Return how many times a cycle runs through a shorter one; one if it does not.
 
     That number divides the order of a forced cycle; otherwise, the number of times that a state rises through its mean.
     """
@@ -99,34 +130,17 @@ def is_repeated(problem: PeriodicProblem, sample: Sample) -> bool:
         values = system.angles.wrapped(record.profile)[:, np.argmax(units / system.scale)]
         above = values > (values.min() + values.max()) / 2
         laps = int((above & ~np.roll(above, 1)).sum())
-    for count in range(2, laps + 1):
+    for count in range(laps, 1, -1):
         if laps % count == 0:
             gaps = path.at((times + record.period / count) % record.period) - path.at(times)
             if np.abs(system.angles.shortest(gaps) / units).max() < _REPEATED:
-                return True
-    return False
+                return count
+    return 1
 
 
 def is_isolated(sample: Sample) -> bool:
     """Tell whether a cycle has a unique branch through it."""
     return bool(np.abs(sample.spectrum - 1).min(initial=1.0) > _NEUTRAL)
-
-
-def is_neutral(finder: Finder, loop: Loop, inputs: Array, way: float) -> bool:
-    """Tell whether a trajectory that starts a little inside a loop stays there, on a loop of its own."""
-    system = finder.system
-    states = loop.path.at(np.linspace(*loop.times, _SAMPLES))
-    inputs[: system.n] = states[0] + _NUDGE * (states.mean(axis=0) - states[0])
-    inside = inputs[: system.n].copy()
-    for other in finder.loops(inputs, way, loop.order)[-1:]:
-        path = (other.path.at(np.linspace(*other.times, _FINE_SAMPLES)) - inside) / (
-            np.ptp(states, axis=0) + _LEAST_EXTENT * system.scale
-        )
-        own = (loop.path.at(np.linspace(*loop.times, _FINE_SAMPLES)) - inside) / (
-            np.ptp(states, axis=0) + _LEAST_EXTENT * system.scale
-        )
-        return bool(other.settled and np.abs(path).max(axis=1).min() < _STAYED * np.abs(own).max(axis=1).min())
-    return False
 
 
 def converged_cycle(problem: Cycles, loop: Loop, value: float) -> Sample | None:

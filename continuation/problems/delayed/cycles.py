@@ -1,4 +1,4 @@
-"""Cycles of a delay equation, as a problem for the follower, and their search by simulation."""
+"""Cycles of a delay equation, as a problem for the follower."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,13 +8,11 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.compiled.system import System
 from continuation.diagram.solution import SpecialPoint
-from continuation.flows.delayed import DelayedIntegrator
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import Ending, Event, Sample
 from continuation.problems.base.classification import UNCERTAIN
 from continuation.problems.cycles.folds import CycleFolds
 from continuation.problems.cycles.problem import Cycles
-from continuation.problems.cycles.starts import Finder
 from continuation.problems.delayed.collocation import DelayedCollocation
 from continuation.problems.delayed.curves import DelayedHopfs
 from continuation.problems.delayed.equilibria import DelayedEquilibria, roots_at
@@ -30,8 +28,6 @@ _MULTIPLIERS = 24
 _SAFETY, _LEAST_NOISE = 10, 1e-11
 # Without a trivial multiplier, the error is taken to be that of the mesh.
 _MESH_ERROR = 1e-6
-# A run is as good as at a sink if all its past is within this share of the states' sizes from it.
-_CLOSE = 1e-3
 
 
 class DelayedCycles(Cycles):
@@ -87,22 +83,3 @@ class DelayedFolds(CycleFolds):
     """Folds of these cycles."""
 
     hopfs = DelayedHopfs
-
-
-class _Settling(DelayedIntegrator):
-    def attracts(self, inputs: Array, target: Array, jacobian: Array) -> bool:
-        system, there = self.system, inputs.copy()
-        if (np.abs(self.past(inputs).states - target) > _CLOSE * system.scale).any():
-            return False
-        there[: system.n] = target
-        spectrum = roots_at(self.delayed, there, system.scale)
-        return spectrum.complete and bool((spectrum.values.real < -spectrum.noise).all())
-
-
-class DelayedFinder(Finder):
-    """Runs begin from constant pasts."""
-
-    sort = DelayedCycles
-
-    def __init__(self, system: System) -> None:
-        self.system, self.integrator = system, _Settling(system)

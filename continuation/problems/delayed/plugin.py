@@ -1,24 +1,19 @@
 """The plug-ins for equations with constant delays."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import cast
 
 from continuation.compiled.delays import DelayedField
 from continuation.compiled.system import LARGEST_DENSE, System
-from continuation.diagram.kinds import Kind
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import InputError
 from continuation.models.model import Model
 from continuation.models.structure.laws import conserved
 from continuation.models.structure.terms import Splitter
 from continuation.problems.base.plugin import Curves
-from continuation.problems.base.problem import Problem
-from continuation.problems.base.start import Birth
 from continuation.problems.cycles.plugin import CycleCurves, CyclePlugin
-from continuation.problems.cycles.starts import Finder, from_hopf
 from continuation.problems.delayed.curves import critical_equilibria
-from continuation.problems.delayed.cycles import DelayedCycles, DelayedFinder, DelayedFolds
+from continuation.problems.delayed.cycles import DelayedCycles, DelayedFolds
 from continuation.problems.delayed.equilibria import DelayedEquilibria, DelayedRecord, with_roots
 from continuation.problems.equilibria.curves.meetings import EquilibriumCurves
 from continuation.problems.equilibria.plugin import EquilibriumPlugin
@@ -72,22 +67,15 @@ class _DelayedCycleCurves(CycleCurves):
 
 
 class DelayedCyclePlugin(CyclePlugin):
-    """With a delay, a single state can oscillate."""
+    """Plug-in for periodic solutions of delay equations, which even a single state can have."""
+
+    sort = DelayedCycles
 
     def suits(self, model: Model) -> bool:
         return model.symbolic.delays is not None
 
     def is_sought(self, system: System) -> bool:
         return True
-
-    def finder(self, system: System) -> Finder:
-        return DelayedFinder(system)
-
-    def births(self, max_order: int) -> dict[str, Birth]:
-        return super().births(max_order) | {Kind.HOPF: partial(from_hopf, sort=DelayedCycles)}
-
-    def problem(self, system: System, solution: Solution) -> Problem:
-        return DelayedCycles(system, solution.order or 1)
 
     def curves(self, system: System, anchors: Sequence[SpecialPoint] = ()) -> Curves:
         return _DelayedCycleCurves(system, anchors)

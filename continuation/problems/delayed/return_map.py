@@ -12,7 +12,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.system import System
-from continuation.flows.delayed import DelayedIntegrator
+from continuation.flows.delayed import DelayRunner
 from continuation.flows.history import fitted
 from continuation.flows.trajectory import Outcome, Path
 from continuation.problems.cycles.mesh import Mesh
@@ -43,9 +43,9 @@ def return_map(system: System, mesh: Mesh, profile: Array, tail: Array, order: i
 
     Raise `ValueError` if the cycle is too sharp for that.
     """
-    n, period, integrator = system.n, tail[0], DelayedIntegrator(system)
+    n, period, runner = system.n, tail[0], DelayRunner(system, tolerance=_TOLERANCE)
     inputs = system.place(system.guess, tail[1:])
-    length = max(_LONGER * integrator.longest(inputs), _LEAST_LENGTH * period)
+    length = max(_LONGER * runner.longest(inputs), _LEAST_LENGTH * period)
 
     def cycle(times: Array) -> Array:
         return mesh.to_states(mesh.interpolate(profile, times / period % 1), times / period)
@@ -65,9 +65,8 @@ def return_map(system: System, mesh: Mesh, profile: Array, tail: Array, order: i
         values, own = base + move[:-1].reshape(-1, n), inputs.copy()
         own[:n], own[system.slots[-1]] = values[0], own[system.slots[-1]] + move[-1]
         past = fitted(lambda times: chebyshev.interpolation(degree, times / length) @ values, edges)
-        integrator.remember(own, past)
         time = period if system.is_autonomous else order * float(system.forcing_period(own))
-        path, outcome, _ = integrator.integrate(own, (1 + _OVERRUN) * time, _TOLERANCE, _MOST_STEPS)
+        path, outcome, _ = runner.path(runner.start_after(own, past), (1 + _OVERRUN) * time, _MOST_STEPS)
         if outcome is not Outcome.COMPLETED:
             raise FloatingPointError
         path = Path.joined([past, path])

@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.arrays import Array, generic
 from continuation.compiled.system import System
-from continuation.flows.integrate import Integrator
+from continuation.flows.smooth import flow_path
 
 # The radius in typical sizes; that beside a state which is not zero, where less would be lost in rounding.
 _RADIUS, _LEAST_RADIUS = 1e-12, 1e-7
@@ -48,10 +48,10 @@ def _circle() -> Array:
 
 
 def _escapes(system: System, state: Array, free: Array) -> bool:
-    integrator, n = Integrator(system), system.n
+    n = system.n
     for ray in (*(np.eye(n) + _NEAR), 1 + generic(n) / 2):
         start = system.levelled(state + _NEAR * system.scale * ray, free)
-        path = integrator.explicit(system.place(start, free), np.inf, _TOLERANCE, _STEPS).path
+        path = flow_path(system, system.place(start, free), np.inf, _TOLERANCE, _STEPS)
         if (np.abs(path.states - state) > _ESCAPED * system.scale).any():
             return True
     return False

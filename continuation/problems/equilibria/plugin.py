@@ -42,9 +42,7 @@ class EquilibriumPlugin(Plugin):
                 "of it"
             )
             is_run = system.n <= LARGEST_RUN
-            return sparse.starts(
-                system, dense_search.reached(system, search.integrator(system)) if is_run else np.zeros(0)
-            )
+            return sparse.starts(system, dense_search.reached(search.runner(system)) if is_run else np.zeros(0))
         return _dense_starts(search, self.dense)
 
     def resting(self, system: System, state: Array, value: float) -> Start | None:
@@ -86,7 +84,7 @@ def _zeroed(system: System, state: Array) -> Array:
 
 def _dense_starts(search: Search, sort: type[DenseEquilibria]) -> Iterator[Start | Doubt]:
     system = search.system
-    own = dense_search.reached(system, search.integrator(system))
+    own = dense_search.reached(search.runner(system))
     # What the start reaches comes last only so that the labels run from the boundary inward; all of it is cheap.
     seeds = np.vstack([dense_search.find_seeds(system), dense_search.polished(system, own)])
     if faces := singular.singular_faces(system):

@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import Effort, Fate
+from continuation.attractors.engine import ends_of
 from continuation.compiled.system import System
-from continuation.flows.integrate import Integrator
-from continuation.flows.settling import settle
+from continuation.flows.smooth import FlowRunner
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import Ending, Halt, Obstacle, Sample, guess
 from continuation.problems.equilibria.problem import DenseEquilibria
 from continuation.problems.equilibria.record import OWN_START, SHARES, EquilibriumRecord
 
-# A run has this error, and at most so many steps in each decade of time.
-_TOLERANCE, _MOST_STEPS = 1e-8, 3000
+# A run has at most this many steps.
+_MOST_STEPS = 12_000
 # No step is shorter, since the error of the runs would decide its direction. The first secant has this length too.
 _LEAST_STEP = 1e-4
 # A state's unit is at least this share of its peak, which its error is relative to.
@@ -45,13 +46,15 @@ class ReachedEquilibria(DenseEquilibria):
     def _run(self, value: float) -> Sample | None:
         system, free = self.system, np.array([value])
         inputs, n = system.place(system.start_at(free), free), system.n
-        run = settle(Integrator(system), inputs, _TOLERANCE, system.effort(_MOST_STEPS))
-        if not run.rests:
+        runner = FlowRunner(system)
+        end = ends_of(runner, runner.start(inputs), Effort(system.effort(_MOST_STEPS)))
+        if end.fates[0] != Fate.RESTS:
             return None
-        slack = _LEAST_STEP * run.peaks
+        inputs, peaks = end.runs.inputs[0], end.peaks[0]
+        slack = _LEAST_STEP * peaks
         state = np.clip(np.clip(inputs[:n], system.lower, system.upper), inputs[:n] - slack, inputs[:n] + slack)
         u = np.append(state, value)
-        sample = guess(u, 1 / np.maximum(self.box.units(u), np.append(_LEAST_UNIT * run.peaks, 0.0)))
+        sample = guess(u, 1 / np.maximum(self.box.units(u), np.append(_LEAST_UNIT * peaks, 0.0)))
         slopes = system.compiled.field.linear(tuple(range(n)))(inputs)[n:].reshape(n, n)
         rates = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0.0, neginf=0.0)).astype(complex)
         sample.spectrum, sample.noise = np.sort(rates)[::-1], _NEUTRAL * float(np.abs(rates).max())

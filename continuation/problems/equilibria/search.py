@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import LOST, Effort, Fate
+from continuation.attractors.engine import ends_of
 from continuation.budget import spend
 from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
-from continuation.flows.integrate import Integrator
-from continuation.flows.settling import settle
-from continuation.flows.trajectory import Outcome
+from continuation.flows.runner import Runner
 from continuation.problems.base.slices import slices
 from continuation.problems.base.start import Start
 from continuation.problems.equilibria import roots
@@ -21,8 +21,10 @@ from continuation.problems.equilibria.problem import Equilibria
 
 # Parameter values at which the whole search is run. More would catch narrower isolas, at a proportional cost.
 _SLICES = 11
-# The start is run at so many values, to this error, for at most so many steps in each decade of time.
-_OWN_SLICES, _RUN_TOLERANCE, _RUN_STEPS = 3, 1e-7, 400
+# The start is run at so many values.
+_OWN_SLICES = 3
+# Each run has this many steps: enough to come to rest through a dozen decades of time.
+_RUN_STEPS = 2000
 # A state that ends below this share of its peak is dying out, and tells nothing of the typical size.
 _NEGLIGIBLE = 1e-6
 # Inexact roots that are kept, at most: copies of a multiple root do not merge, and would otherwise pile up.
@@ -138,19 +140,17 @@ def find_seeds(system: System) -> Array:
     return seeds[np.lexsort((-(seeds[:, :-1] == 0).sum(axis=1), system.is_foreign(seeds[:, :-1])))]
 
 
-def reached(system: System, integrator: Integrator) -> Array:
+def reached(runner: Runner) -> Array:
     """Return the equilibria that the model's own start comes to, as rows (state, parameter); and learn the sizes."""
-    rows, sizes = [], []
-    for value in slices(system, _OWN_SLICES)[:_OWN_SLICES, None] if system.model.start else ():
-        inputs = system.place(system.start_at(value), value)
-        run = settle(integrator, inputs, _RUN_TOLERANCE, system.effort(_RUN_STEPS))
-        if run.rests:
-            rows.append(np.append(inputs[: system.n], value))
-        if run.rests or run.outcome is Outcome.STEP_LIMIT:
-            late = np.abs(run.late.states).max(axis=0)
-            sizes.append(np.where(late > _NEGLIGIBLE * run.peaks, late, 0.0))
-    system.calibrate(np.reshape(sizes, (-1, system.n)))
-    return np.reshape(rows, (-1, system.n + 1))
+    system = runner.system
+    if not system.model.start:
+        return np.zeros((0, system.n + 1))
+    free = slices(system, _OWN_SLICES)[:_OWN_SLICES, None]
+    runs = runner.start(system.place(np.array([system.start_at(value) for value in free]), free))
+    ends = ends_of(runner, runs, Effort(system.effort(_RUN_STEPS)))
+    late = np.maximum(-ends.low, ends.high)
+    system.calibrate(np.where(late > _NEGLIGIBLE * ends.peaks, late, 0.0)[ends.are_sound & ~ends.have(*LOST)])
+    return np.column_stack([ends.states, free])[ends.have(Fate.RESTS)]
 
 
 def polished(system: System, rows: Array) -> Array:

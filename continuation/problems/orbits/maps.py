@@ -1,4 +1,4 @@
-"""Plain maps, x -> f(x, p): their iteration, and their periodic orbits.
+"""Plain maps, x -> f(x, p): their periodic orbits.
 
 An orbit of order k solves f(x_i, p) - x_{i+1} = 0 for i = 0, ..., k - 1, with x_k = x_0.
 """
@@ -8,41 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.budget import spend
-from continuation.compiled.calls import Handle, evaluate
-from continuation.compiled.jit import kernel
 from continuation.compiled.system import System
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution
 from continuation.follower.curve import Ending, Halt, Obstacle, Sample
 from continuation.problems.base.expansion import expand_equations
-from continuation.problems.orbits.dynamics import Dynamics, Iterates
 from continuation.problems.orbits.problem import Links, Orbits
+from continuation.problems.orbits.return_map import ReturnMap
 from normal_forms.expansion import Expansion
 
-# A run beyond this size has escaped. It is stopped while low powers of its states are still finite.
-_ESCAPED = 1e100
 # An orbit that stalls this near to a shift of itself has collapsed; that is some hundreds of the shortest steps.
 _COLLAPSED = 1e-8
-# The work of one call, and of each state of each iterate.
-_CALL_WORK, _ITERATE_WORK = 50, 0.05
-
-
-@kernel
-def iterate_map(handle: Handle, inputs: Array, n: int, values: Array) -> None:
-    """Fill `values[run]` with the function's output at each iterate of `inputs[run]`, until one is not finite."""
-    for run in range(inputs.shape[0]):
-        for i in range(values.shape[1]):
-            evaluate(handle, values[run, i], inputs[run])
-            size = 0.0
-            for j in range(n):
-                inputs[run, j] = values[run, i, j]
-                size += abs(inputs[run, j])
-            inputs[run, n] += 1.0
-            if not size < _ESCAPED:
-                for j in range(n):
-                    values[run, i, j] = np.nan
-                break
 
 
 class MapOrbits(Orbits):
@@ -85,20 +61,9 @@ class MapOrbits(Orbits):
         return self.guess(solution.record.profile, self.free_values(solution))
 
 
-class MapDynamics(Dynamics):
-    """A map, for iteration."""
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system, system.n)
-
-    def iterate(self, points: Array, free: Array, count: int, *, derivative: bool = False) -> Iterates:
-        spend(_CALL_WORK + _ITERATE_WORK * len(points) * count * self.d)
-        n, handle = self.d, (self.system.linear if derivative else self.system.field.linear()).handle
-        values = np.full((len(points), count, handle[3]), np.nan)
-        iterate_map(handle, self.system.place(points, free), n, values)
-        jacobians = values[:, :, n:].reshape(len(points), count, n, handle[3] // n - 1) if derivative else None
-        return Iterates(np.concatenate([points[:, None], values[:, :, :n]], axis=1), jacobians)
+class PlainMap(ReturnMap):
+    """A model that is a map."""
 
     def rough_orbit(self, point: Array, free: Array, order: int) -> tuple[Orbits, Sample] | None:
         problem = MapOrbits(self.system, order)
-        return problem, problem.guess(self.iterate(point[None], free[None], order).points[0, :-1], free)
+        return problem, problem.guess(self.iterate(point[None], free[None], order)[0, :-1], free)

@@ -6,45 +6,53 @@ from typing import Any
 
 import numpy as np
 
+from continuation.attractors.ends import Ends, Fate
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.flows.runner import Runner
 from continuation.flows.trajectory import Outcome, Path, Trajectory
 from continuation.models.model import Model
 from continuation.problems.base.course import Course
 from continuation.problems.base.plugin import Curves, Plugin, Search
 from continuation.problems.base.problem import Problem
 from continuation.problems.base.start import Birth, Doubt, Start
-from continuation.problems.orbits import attractors
 from continuation.problems.orbits import search as orbit_search
 from continuation.problems.orbits.borders import map_curve
-from continuation.problems.orbits.dynamics import Dynamics
-from continuation.problems.orbits.maps import MapDynamics, MapOrbits
+from continuation.problems.orbits.maps import MapOrbits, PlainMap
 from continuation.problems.orbits.problem import Orbits
 from continuation.problems.orbits.record import OrbitCourse, OrbitRecord
+from continuation.problems.orbits.return_map import ReturnMap
 from continuation.problems.periodic.curves import from_generalized_doubling
 from continuation.problems.periodic.problem import doubled_branch
 
-# The number of runs in the orbit diagram: one for each pixel of a figure, or fewer for a slice of a plane.
-_RUNS, _RUNS_IN_A_PLANE = 800, 200
-
 
 class OrbitPlugin(Plugin):
-    """Orbits are found among the attractors and by Newton's method, and are born at period doublings."""
+    """Orbits are found by the audit and by Newton's method, and are born at period doublings."""
 
     on: str = On.ORBIT
     record: type[Record] = OrbitRecord
+    is_periodic = True
 
     def suits(self, model: Model) -> bool:
         return model.kind == "map"
 
-    def dynamics(self, system: System) -> Dynamics:
+    def return_map(self, runner: Runner) -> ReturnMap:
         """Return the map to iterate."""
-        return MapDynamics(system)
+        return PlainMap(runner)
 
     def starts(self, search: Search) -> Iterator[Start | Doubt]:
-        return orbit_starts(self.dynamics(search.system), search)
+        mapping = self.return_map(search.runner(search.system))
+        seeds = orbit_search.find_seeds(mapping, max(search.max_order, mapping.runner.shortest))
+        yield from orbit_search.starts(mapping, seeds, search.branches)
+
+    def repeating(self, runner: Runner, end: Ends) -> Start | None:
+        if not end.runs.are_discrete[0]:
+            return None
+        inputs = end.runs.inputs[0]
+        seed = orbit_search.Seed(int(end.orders[0]), inputs[: runner.d], inputs[list(runner.system.slots)])
+        return orbit_search.start_at(self.return_map(runner), seed, snaps=end.fates[0] != Fate.PERIODIC)
 
     def births(self, max_order: int) -> dict[str, Birth]:
         return super().births(max_order) | {Kind.PERIOD_DOUBLING: partial(doubled_branch, max_order=max_order)}
@@ -61,17 +69,6 @@ class OrbitPlugin(Plugin):
     def trajectory(self, solution: Solution) -> Trajectory:
         points = solution.record.points
         return Trajectory(solution.model, Path.of_iterates(np.vstack([points, points[:1]])), Outcome.COMPLETED)
-
-
-def orbit_starts(dynamics: Dynamics, search: Search) -> Iterator[Start | Doubt]:
-    """Compute the orbit diagram, and yield the orbits that it and the other searches find."""
-    attractors.calibrate(dynamics)
-    runs = _RUNS if len(search.system.shown) == 1 else _RUNS_IN_A_PLANE
-    most = max(search.max_order, dynamics.shortest())
-    found = attractors.find_attractors(dynamics, most, search.tick, runs)
-    search.orbit_diagram = found.diagram(dynamics, most)
-    seeds = orbit_search.find_seeds(dynamics, found, most)
-    yield from orbit_search.starts(dynamics, seeds, search.branches)
 
 
 class OrbitCurves(Curves):

@@ -1,7 +1,7 @@
 """Finding periodic orbits, unstable ones too: roots of P^k(x) - x = 0 at fixed parameters.
 
-They are sought among the attractors, by a damped Newton method from scattered guesses, and, if the map P is
-one-dimensional, by bisection of the sign changes on a grid.
+They are sought by a damped Newton method from scattered guesses and, if the map P is one-dimensional, by
+bisection of the sign changes on a grid.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +12,8 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.diagram.branch import Branch
 from continuation.problems.base.slices import slices
-from continuation.problems.base.start import Doubt, Start
-from continuation.problems.orbits.attractors import Attractors
-from continuation.problems.orbits.dynamics import Dynamics
+from continuation.problems.base.start import Start
+from continuation.problems.orbits.return_map import ReturnMap
 
 # Parameter values searched, and Newton's guesses at each. A branch need be hit only once, so few of each will do.
 _SLICES, _GUESSES = 7, 24
@@ -26,6 +25,8 @@ _SCAN_ORDERS = 5
 _DECADES = 1.0
 # One guess in this many is a point of an attractor, since a chaotic one has unstable orbits within it.
 _FROM_ATTRACTOR = 3
+# Such a guess is iterated this many times first.
+_TRANSIENT = 40
 # The chance that a species is absent from a guess. Scattering alone would never hit an invariant face.
 _ABSENT = 0.3
 # A damped step at most doubles a large state, so a far guess needs many iterations before convergence is quadratic.
@@ -55,75 +56,51 @@ _NEUTRAL = 1e-8
 # A seed is on a known branch if it is within this share of a step from the chord, which allows for curvature;
 # or within so many units, which allows for the seed's own error.
 _CHORD_SLACK, _SEED_SLACK = 0.3, 1e-5
-# Points half an orbit apart that agree to so many units belong to an orbit of half the order.
-_ALTERNATING = 1e-4
 # Times that differ by less than this share of themselves are one instant.
 _INSTANT = 1e-9
 
 
 class Seed(NamedTuple):
-    """A point of an orbit, and whether the orbit was seen to attract."""
+    """A point of an orbit."""
 
     order: int
     point: Array
     free: Array
-    attracts: bool = False
 
 
-def find_seeds(dynamics: Dynamics, attractors: Attractors, max_order: int) -> list[Seed]:
+def find_seeds(mapping: ReturnMap, max_order: int) -> list[Seed]:
     """Return points of orbits across the range: low orders first, and among them those with absent species."""
-    system, random = dynamics.system, np.random.default_rng(6)
+    system, random = mapping.system, np.random.default_rng(6)
     values = slices(system, _SLICES)[:, None]
     free = np.repeat(values, _GUESSES, axis=0)
     states = system.scatter(random, len(free), _DECADES)
-    alive = attractors.points[np.isfinite(attractors.points).all(axis=2)]
-    points = dynamics.starts(states, free)
-    if len(alive):
-        points[::_FROM_ATTRACTOR] = random.choice(alive, len(points[::_FROM_ATTRACTOR]))
+    points = mapping.starts(states, free)
+    later = mapping.iterate(points[::_FROM_ATTRACTOR], free[::_FROM_ATTRACTOR], _TRANSIENT)[:, -1]
+    points[::_FROM_ATTRACTOR] = np.where(np.isfinite(later), later, points[::_FROM_ATTRACTOR])
     points[:, : system.n][system.faces & (random.random(states.shape) < _ABSENT)] = 0.0
-    seeds = [seed for order in newton_orders(dynamics, max_order) for seed in newton(dynamics, points, free, order)]
-    for value in values:
-        seeds += scan(dynamics, value, min(max_order, _SCAN_ORDERS))
-    for value in slices(system, _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None]:
-        seeds += scan(dynamics, value, 1)
-    settled = np.flatnonzero((attractors.orders > 0) & (attractors.orders <= max_order))
-    for order, tail, value in zip(
-        attractors.orders[settled].tolist(), attractors.points[settled], attractors.free[settled]
-    ):
-        # A run that closes in by turns from both sides repeats after two laps sooner than after one.
-        is_halved = order % 2 == 0 and np.abs(dynamics.gap(tail[-1], tail[-1 - order // 2], value)).max() < _ALTERNATING
-        seeds.append(Seed(order // 2 if is_halved else order, tail[-1], value, True))
-    slow = np.flatnonzero((attractors.nearly > 0) & (attractors.nearly <= max_order))
-    for order in np.unique(attractors.nearly[slow]).tolist():
-        own = slow[attractors.nearly[slow] == order]
-        seeds += newton(dynamics, attractors.points[own, -1], attractors.free[own], order)
+    seeds = [seed for order in newton_orders(mapping, max_order) for seed in newton(mapping, points, free, order)]
+    seeds += scan(mapping, values, min(max_order, _SCAN_ORDERS))
+    seeds += scan(mapping, slices(system, _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None], 1)
     return sorted(seeds, key=lambda seed: (seed.order, -int((seed.point == 0).sum())))
 
 
-def newton_orders(dynamics: Dynamics, max_order: int) -> list[int]:
+def newton_orders(mapping: ReturnMap, max_order: int) -> list[int]:
     """Return the orders at which unstable orbits are sought: the shortest, the next, and the shortest doubled."""
-    least = dynamics.shortest()
+    least = mapping.runner.shortest
     return [order for order in sorted({least, least + 1, 2 * least}) if order <= max(max_order, least)]
 
 
 @np.errstate(all="ignore")
-def newton(dynamics: Dynamics, points: Array, free: Array, order: int) -> list[Seed]:
+def newton(mapping: ReturnMap, points: Array, free: Array, order: int) -> list[Seed]:
     """Solve P^order(x) = x from many guesses at once."""
-    system, d, seeds = dynamics.system, dynamics.d, list[Seed]()
+    system, d, seeds = mapping.system, mapping.d, list[Seed]()
     for _ in range(_MOST_ITERATIONS):
-        run = dynamics.iterate(points, free, order, derivative=True)
-        assert run.jacobians is not None
-        product, units = np.eye(d), dynamics.units(free)
-        for i in range(order):
-            product = run.jacobians[:, i, :, :d] @ product
-        matrix = product * units[:, None] / units[:, :, None] - np.eye(d)
-        gaps = dynamics.gap(run.points[:, -1], points, free)
+        images, monodromy = mapping.linearised(points, free, order)
+        matrix, units, gaps = monodromy - np.eye(d), mapping.units(free), mapping.gap(images[:, -1], points, free)
         usable = np.isfinite(gaps).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
         done = usable & (np.abs(gaps).max(axis=1) < _CONVERGED)
         # A root may be an orbit of a lower order, run through several times.
-        repeats = (
-            np.abs(dynamics.gap(run.points[done, 1:], points[done, None], free[done, None])).max(axis=2) < _SEED_SLACK
-        )
+        repeats = np.abs(mapping.gap(images[done], points[done, None], free[done, None])).max(axis=2) < _SEED_SLACK
         orders = np.argmax(repeats & (order % np.arange(1, order + 1) == 0), axis=1) + 1
         seeds += map(Seed, orders.tolist(), points[done], free[done])
         going = usable & ~done
@@ -137,9 +114,9 @@ def newton(dynamics: Dynamics, points: Array, free: Array, order: int) -> list[S
     return seeds
 
 
-def line_span(dynamics: Dynamics, coordinate: int) -> tuple[float, float]:
+def line_span(mapping: ReturnMap, coordinate: int) -> tuple[float, float]:
     """Return the part of a one-dimensional map's domain that is worth looking at."""
-    system = dynamics.system
+    system = mapping.system
     if turn := system.angles.turns[coordinate]:
         return system.angles.cuts[coordinate], system.angles.cuts[coordinate] + turn
     low, high = system.lower[coordinate], system.upper[coordinate]
@@ -147,73 +124,69 @@ def line_span(dynamics: Dynamics, coordinate: int) -> tuple[float, float]:
     return (low if np.isfinite(low) else min(high, 0) - far), (high if np.isfinite(high) else max(low, 0) + far)
 
 
-def scan(dynamics: Dynamics, free: Array, most: int) -> list[Seed]:
-    """For a one-dimensional map, bisect each change of sign of P^k(x) - x on a grid. Those at jumps are discarded."""
-    coordinate = dynamics.line(free)
-    if coordinate is None:
+def scan(mapping: ReturnMap, free: Array, most: int) -> list[Seed]:
+    """For a one-dimensional map, bisect each change of sign of P^k(x) - x on a grid, at each row of `free`."""
+    coordinates = [mapping.line(row) for row in free]
+    if (coordinate := next((each for each in coordinates if each is not None), None)) is None:
         return []
+    return _scan(mapping, coordinate, free[[each is not None for each in coordinates]], most)
 
-    def excess(values: Array, count: int) -> tuple[Array, Array]:
-        points = dynamics.lift(coordinate, values, free)
-        run = dynamics.iterate(points, np.tile(free, (len(values), 1)), count).points
-        return dynamics.system.angles.shortest(run[:, 1:] - points[:, None])[..., coordinate], points
 
-    low, high = line_span(dynamics, coordinate)
-    grid = low + (high - low) * np.concatenate(
-        [
-            np.geomspace(_NEAREST_EDGE, 1 / _GRID, _EDGE_POINTS, endpoint=False),
-            np.arange(1, _GRID) / (_GRID - _OFF_ROUND),
-        ]
-    )
-    table, seeds = excess(grid, most)[0], []
+def _scan(mapping: ReturnMap, coordinate: int, free: Array, most: int) -> list[Seed]:
+    """The grids of all rows of `free` lie end to end, and `rows` tells whose each point is."""
+
+    def excess(values: Array, rows: Array, count: int) -> tuple[Array, Array]:
+        points = mapping.lift(coordinate, values, free[rows])
+        run = mapping.iterate(points, free[rows], count)
+        return mapping.system.angles.shortest(run[:, 1:] - points[:, None])[..., coordinate], points
+
+    low, high = line_span(mapping, coordinate)
+    edge = np.geomspace(_NEAREST_EDGE, 1 / _GRID, _EDGE_POINTS, endpoint=False)
+    shares = np.concatenate([edge, np.arange(1, _GRID) / (_GRID - _OFF_ROUND)])
+    grid, rows = np.tile(low + (high - low) * shares, len(free)), np.repeat(np.arange(len(free)), len(shares))
+    table, seeds = excess(grid, rows, most)[0], []
     for _ in range(_REFINEMENTS):
         # Where the map is steep, jumps or ends next to the diagonal, two roots may lie in one cell.
         first, near = table[:, 0], np.fmin(np.abs(table[:-1, 0]), np.abs(table[1:, 0]))
-        rough = np.flatnonzero(
-            (np.abs(np.diff(first)) > _STEEP * near) | (np.diff(np.isnan(first)) & np.isfinite(near))
-        )
+        is_rough = (np.abs(np.diff(first)) > _STEEP * near) | (np.diff(np.isnan(first)) & np.isfinite(near))
+        rough = np.flatnonzero(is_rough & (np.diff(rows) == 0))
+        rough = rough[np.bincount(rows[rough])[rows[rough]] <= _GRID]
         middles = (grid[rough] + grid[rough + 1]) / 2
-        if 0 < len(rough) <= _GRID:
-            grid, table = (
-                np.insert(grid, rough + 1, middles),
-                np.insert(table, rough + 1, excess(middles, most)[0], axis=0),
-            )
+        table = np.insert(table, rough + 1, excess(middles, rows[rough], most)[0], axis=0)
+        grid, rows = np.insert(grid, rough + 1, middles), np.insert(rows, rough + 1, rows[rough])
     for order in range(1, most + 1):
-        where = np.flatnonzero(table[:-1, order - 1] * table[1:, order - 1] < 0)
-        if not len(where):
+        if not len(where := np.flatnonzero((table[:-1, order - 1] * table[1:, order - 1] < 0) & (np.diff(rows) == 0))):
             continue
         left, right, sign = grid[where], grid[where + 1], np.sign(table[where, order - 1])
         for _ in range(_BISECTIONS):
-            values, points = excess((left + right) / 2, order)
+            values, points = excess((left + right) / 2, rows[where], order)
             same = values[:, -1] * sign > 0
             left, right = np.where(same, (left + right) / 2, left), np.where(same, right, (left + right) / 2)
+        # At a jump of the map, the excess does not shrink with its cell.
         shrunk = np.abs(values[:, -1]) < _VANISHED * np.abs(table[where, order - 1] - table[where + 1, order - 1])
-        seeds += newton(dynamics, points[shrunk], np.tile(free, (int(shrunk.sum()), 1)), order) if shrunk.any() else []
+        seeds += newton(mapping, points[shrunk], free[rows[where[shrunk]]], order) if shrunk.any() else []
     return seeds
 
 
-def starts(dynamics: Dynamics, seeds: Sequence[Seed], branches: Sequence[Branch]) -> Iterator[Start | Doubt]:
+def starts(mapping: ReturnMap, seeds: Sequence[Seed], branches: Sequence[Branch]) -> Iterator[Start]:
     """Yield a start for each seed that is not plainly on one of `branches`, a list that grows meanwhile."""
-    tried, doubted = set(), set()
+    tried = set()
     for seed in seeds:
-        key = (seed.order, *seed.free, *np.round(seed.point / dynamics.units(seed.free), _SEED_DECIMALS))
-        if key in tried or _is_familiar(dynamics, seed, branches):
-            continue
-        tried.add(key)
-        orbit = dynamics.orbit_near(dynamics.snapped(seed.point), seed.free, seed.order)
-        if orbit is not None and not (np.abs(orbit[1].spectrum - 1) < _NEUTRAL).any():
-            yield Start.through(*orbit)
-        elif seed.attracts and seed.order not in doubted:
-            doubted.add(seed.order)
-            where = f"{next(iter(dynamics.system.vary))} = {seed.free[0]:.8g}"
-            yield Doubt(
-                f"iterates repeat with order {seed.order} at {where}, but no isolated orbit could be converged there"
-            )
+        key = (seed.order, *seed.free, *np.round(seed.point / mapping.units(seed.free), _SEED_DECIMALS))
+        if key not in tried and not _is_familiar(mapping, seed, branches):
+            tried.add(key)
+            yield from filter(None, [start_at(mapping, seed)])
 
 
-def _is_familiar(dynamics: Dynamics, seed: Seed, branches: Sequence[Branch]) -> bool:
+def start_at(mapping: ReturnMap, seed: Seed, *, snaps: bool = True) -> Start | None:
+    """Return the start through the orbit of a seed, if that is isolated. A rough seed `snaps` onto a face beside it."""
+    orbit = mapping.orbit_near(mapping.snapped(seed.point) if snaps else seed.point, seed.free, seed.order)
+    return None if orbit is None or (np.abs(orbit[1].spectrum - 1) < _NEUTRAL).any() else Start.through(*orbit)
+
+
+def _is_familiar(mapping: ReturnMap, seed: Seed, branches: Sequence[Branch]) -> bool:
     """Tell cheaply whether a seed's point lies within one step of a known orbit's, at an order that divides its own."""
-    system = dynamics.system
+    system = mapping.system
     for branch in branches:
         family, columns = branch.family, branch.records
         if family.condition or not columns.discrete or not family.fixed.items() <= system.model.parameters.items():
@@ -235,6 +208,6 @@ def _is_familiar(dynamics: Dynamics, seed: Seed, branches: Sequence[Branch]) -> 
                 .all(axis=1)
                 .any()
             )
-            if near and not (seed.attracts and columns.unstable[i : i + 2].all()):
+            if near:
                 return True
     return False

@@ -75,8 +75,6 @@ class PeriodicProblem(Problem):
     control = StepControl(first_step=3e-3, first_test=0.02, neutral=1.0)
     #: The branch before this problem took it over, backwards.
     history: Sequence[Milestone] = ()
-    #: For a cycle of a window in chaos: how often one of order one swings round. `max_order` counts these too.
-    swings = 1
 
     @abstractmethod
     def period(self, sample: Sample) -> float:
@@ -171,9 +169,9 @@ class PeriodicProblem(Problem):
 
 def doubled_branch(found: Found[PeriodicProblem], max_order: int) -> Iterator[Start | Doubt]:
     """Yield the branch born at a period doubling: a branch point of the problem of twice the order."""
-    if 2 * (found.problem.family.order or 1) * found.problem.swings <= max_order:
+    if 2 * (found.problem.family.order or 1) <= max_order:
         problem, at = found.problem.doubled(found.sample)
-        problem.swings = found.problem.swings
+        problem.is_window = found.problem.is_window
         first = next(filter(None, (probe(problem, at, direction) for direction in problem.null_directions(at))), None)
         if first is None:
             yield Doubt("the branch of twice the period could not be started", unless_reached=True)

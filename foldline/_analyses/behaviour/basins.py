@@ -1,31 +1,42 @@
 """Which attractor each start on a grid reaches."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.ends import LOST, Effort, Ends, Fate
+from continuation.attractors.engine import ends_of
 from continuation.compiled.system import System
+from continuation.diagram.kinds import Behaviour
 from continuation.diagram.solution import Solution
 from continuation.diagram.text import ranges
 from continuation.display import printable, table
 from continuation.errors import InputError
+from continuation.flows.runner import OUTCOMES, Runner
+from continuation.flows.trajectory import MEANINGS, Outcome
 from continuation.models.entries import Interval
 from continuation.models.model import Model
-from foldline._analyses.behaviour.fates import Fate, Judge
-from foldline._analyses.behaviour.motions import Motion
+from continuation.problems.base.attractors import is_undisturbed, runner_at
+from continuation.problems.base.gathering import Gathering, Member
+from impulsive.library import PLUGINS
 
 # Every start is a simulation, and the starts of a grid multiply with each state; more than this is refused.
 MOST_STARTS = 1_000_000
 # An evenly spaced value errs by a few roundings of the span; within this many of zero, it was meant to be zero.
 _ROUNDINGS = 4
+# Unless the model says otherwise, motion of a higher order than six period doublings is reported only as bounded.
+_MAX_ORDER = 64
+# This many chaotic runs are taken much further, to see whether their chaos is a transient.
+_TRIED = 16
 CAVEAT = "evidence from simulation, not proof"
 
 
 @dataclass(frozen=True)
-class Attractor:
+class Basin:
     """One fate of the starts.
 
     Attributes:
@@ -33,12 +44,35 @@ class Attractor:
         description: the same in words; for `undetermined`, with the reason.
         solution: the converged equilibrium, cycle or orbit; None for the other kinds.
         count: how many starts have this fate.
+        behaviour: a finer word than `kind`: `equilibrium`, `periodic`, `quasi-periodic`, `chaotic`, `neutral`,
+            `escape`, `collapse`, `undetermined` or `outside`.
+        order: of periodic motion; otherwise None.
+        absent: the species that die out.
+        points: a sample of each state on what the starts reach; empty if that is no one attractor.
     """
 
     kind: str
     description: str
-    solution: Solution | None
-    count: int
+    solution: Solution | None = None
+    count: int = 0
+    behaviour: str = "undetermined"
+    order: int | None = None
+    absent: tuple[str, ...] = ()
+    points: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
+
+
+_OUTSIDE = Basin("outside", "starts outside the domain", behaviour="outside")
+_RESTING = Basin("undetermined", "undetermined: rests, but at no isolated solution that was found")
+_BY_FATE = {
+    Fate.RESTS: _RESTING,
+    Fate.PERIODIC: Basin("bounded", "periodic motion that is not isolated", behaviour="neutral"),
+    Fate.QUASI_PERIODIC: Basin("bounded", "other quasi-periodic motion", behaviour=Behaviour.QUASI_PERIODIC),
+    Fate.CHAOTIC: Basin("bounded", "other chaos", behaviour=Behaviour.CHAOTIC),
+    Fate.UNBOUNDED: Basin("escape", "grows without bound", behaviour="escape"),
+    Fate.LEAVES: Basin("escape", "leaves the domain", behaviour="escape"),
+    Fate.COLLAPSES: Basin("undetermined", "undetermined: a population collapses to below 1e-280", behaviour="collapse"),
+    Fate.UNSETTLED: Basin("undetermined", "undetermined: not settled at the limit on steps"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +89,7 @@ class Basins:
 
     model: Model
     axes: dict[str, Array]
-    attractors: tuple[Attractor, ...]
+    attractors: tuple[Basin, ...]
     index: Array
     impulses: Array
 
@@ -72,29 +106,59 @@ class Basins:
         return "\n".join([heading, "", *table(["Index", "Starts", "Share", "Fate"], rows), "", f"This is {CAVEAT}."])
 
 
-def find_basins(motion: Motion, box: Mapping[str, Interval], grid: int, max_steps: int) -> Basins:
+def find_basins(model: Model, box: Mapping[str, Interval], grid: int, max_steps: int) -> Basins:
     """Judge `grid` evenly spaced values of each state in `box`, the ends included."""
     if grid ** len(box) > MOST_STARTS:
         raise InputError(f"grid: {grid} values of {len(box)} states are more than the limit of {MOST_STARTS:,} starts")
     axes, shape = {name: _spaced(*span, grid) for name, span in box.items()}, (grid,) * len(box)
-    starts = _starts(motion.system, axes)
-    judge = Judge(motion, np.abs(starts).max(axis=0), max_steps)
-    results, known = [], []
-    with np.errstate(all="ignore"):
-        for start in starts:
-            results.append(judge.fate(start))
-            known.append(len(judge.targets))
-        for i, start in enumerate(starts):
-            if results[i][0].kind in ("bounded", "undetermined") and known[i] < len(judge.targets):
-                results[i] = judge.fate(start)
-    places: dict[Fate, list[int]] = {}
-    for i, (fate, _) in enumerate(results):
-        places.setdefault(fate, []).append(i)
-    index, fates = np.empty(len(starts), int), sorted(places, key=lambda fate: -len(places[fate]))
-    for number, fate in enumerate(fates):
-        index[places[fate]] = number
-    attractors = tuple(Attractor(*fate, len(places[fate])) for fate in fates)
-    return Basins(motion.model, axes, attractors, index.reshape(shape), np.reshape([k for _, k in results], shape))
+    plugins = PLUGINS.suited(model)
+    runner, equilibria = runner_at(plugins, PLUGINS.runner, model)
+    system = runner.system
+    gathering = Gathering(
+        [each for each in plugins if each.is_sought(system)], runner, model, model.max_order or _MAX_ORDER
+    )
+    for solution in (each for each in equilibria if is_undisturbed(runner, each)):
+        gathering.add_solution(solution)
+    inside = np.flatnonzero(system.contains(starts := _starts(system, axes)))
+    ends = _ends(runner, system.place(starts[inside]), max_steps)
+    places = gathering.index(ends)
+    members = [_basin(member, model) for member in gathering.members]
+    fates, impulses = [_OUTSIDE] * len(starts), np.zeros(len(starts), int)
+    for row, place, fate, outcome in zip(inside.tolist(), places.tolist(), ends.fates.tolist(), ends.outcomes.tolist()):
+        fates[row] = members[place] if place >= 0 else _without_attractor(Fate(fate), OUTCOMES[outcome])
+    impulses[inside], counts = ends.impulses, Counter(fates)
+    numbers = {fate: number for number, (fate, _) in enumerate(counts.most_common())}
+    found = tuple(replace(fate, count=counts[fate]) for fate in numbers)
+    return Basins(model, axes, found, np.reshape([numbers[fate] for fate in fates], shape), impulses.reshape(shape))
+
+
+def _ends(runner: Runner, inputs: Array, max_steps: int) -> Ends:
+    """Run from `inputs`. Where chaos has rivals, and some of it is seen to end, all of it gets all its steps."""
+    effort = Effort(max_steps, min(Effort().patience, max_steps / 8), is_confined=True)
+    ends = ends_of(runner, runner.start(inputs), effort)
+    rows, lasting = np.flatnonzero(ends.have(Fate.CHAOTIC)), effort._replace(patience=max_steps / 3)
+    if len(rows) and ends.have(Fate.RESTS, Fate.PERIODIC, Fate.QUASI_PERIODIC, *LOST).any():
+        tried = ends_of(runner, ends.runs[rows[:: 1 + len(rows) // _TRIED]], lasting)
+        if not tried.have(Fate.CHAOTIC, Fate.UNSETTLED).all():
+            earlier, ends[rows] = ends.impulses[rows], ends_of(runner, ends.runs[rows], lasting)
+            ends.impulses[rows] += earlier
+    return ends
+
+
+def _basin(member: Member, model: Model) -> Basin:
+    if member.solution is None and member.kind == Behaviour.EQUILIBRIUM:
+        return _RESTING
+    kind, names = "bounded" if member.solution is None else member.solution.on, model.states
+    absent = tuple(name for name, is_absent in zip(names, member.absent) if is_absent)
+    points = dict(zip(names, member.points.T))
+    return Basin(kind, member.description(names), member.solution, 0, member.kind, member.order, absent, points)
+
+
+def _without_attractor(fate: Fate, outcome: Outcome) -> Basin:
+    if fate is not Fate.UNSETTLED or outcome in (Outcome.COMPLETED, Outcome.STEP_LIMIT):
+        return _BY_FATE[fate]
+    reason = "reaches a state where the equations are not finite" if outcome is Outcome.BLOW_UP else MEANINGS[outcome]
+    return Basin("undetermined", f"undetermined: {reason}")
 
 
 def _spaced(low: float, high: float, count: int) -> Array:

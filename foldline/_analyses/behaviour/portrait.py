@@ -14,16 +14,15 @@ from continuation.arrays import Array
 from continuation.compiled.system import System
 from continuation.diagram.solution import Solution
 from continuation.errors import ConvergenceError
-from continuation.flows.trajectory import Outcome, Path, Trajectory
+from continuation.explorer.reduction.inputs import with_forcing_period
+from continuation.flows.trajectory import Outcome, Trajectory
 from continuation.models.entries import Interval
 from continuation.models.external.placeholders import is_external
 from continuation.models.model import Model
+from continuation.problems.base.gathering import Member
 from continuation.problems.equilibria.plugin import all_equilibria
-from continuation.problems.orbits.attractors import calibrate
-from continuation.problems.orbits.maps import MapDynamics
 from foldline._analyses.behaviour import periodic
 from impulsive.library import PLUGINS
-from impulsive.simulation import integrator_of
 
 # Unless the model says otherwise, no higher orders are sought: in a figure they look like a band of chaos.
 MAX_ORDER = 16
@@ -34,10 +33,6 @@ _FOREVER = 1e18
 # Without a time, a run has this many steps, iterations or forcing periods: enough to show where it goes, without
 # filling the figure.
 _STEPS, _ITERATIONS, _FORCING_PERIODS = 700, 2000, 40
-# A stiff run goes on for this many steps of the stiff method, whose order is lower.
-_STIFF_STEPS = 2100
-# It does not if its later half stays within this share of the states' sizes: any run at a sink looks stiff.
-_AT_REST = 1e-6
 # With a time, this bounds the work and the size of the figure.
 _MOST_STEPS = 400_000
 
@@ -85,15 +80,16 @@ class Portrait:
     equilibria: list[Solution] = field(default_factory=list)
     separatrices: list[Separatrix] = field(default_factory=list)
     periodic: list[tuple[Solution, Trajectory]] = field(default_factory=list)
+    irregular: list[Member] = field(default_factory=list)
     trajectories: list[Trajectory] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def survey(model: Model, starts: Sequence[Array] | None, time: float | None = None) -> Portrait:
     """Compute the portrait of a flow or a map. Without `starts`, a trajectory is shown where one is needed."""
-    system = System(model)
+    system = System(model := with_forcing_period(model))
     system.check_finite()
-    portrait, found = Portrait(model, system), periodic.Collection(model, model.max_order or MAX_ORDER)
+    portrait = Portrait(model, system)
     if is_external(model.equations.values()) and not model.parameters:
         portrait.notes.append("periodic solutions of a Python function are found only if it has a parameter")
     if model.symbolic.delays:
@@ -101,24 +97,25 @@ def survey(model: Model, starts: Sequence[Array] | None, time: float | None = No
     if starts is None:
         starts = [system.guess] if model.start or system.n > 2 or not system.has_vector_field else []
     if model.kind == "map":
-        _add_orbits(portrait, found, starts)
+        if system.is_autonomous:
+            add_limit_sets(portrait, starts)
     elif system.is_autonomous or model.forcing_period is not None:
-        _add_flow(portrait, found, starts)
+        _add_flow(portrait, starts)
     portrait.trajectories = [run(system, state, time) for state in starts]
     return portrait
 
 
-def _add_orbits(portrait: Portrait, found: periodic.Collection, starts: Sequence[Array]) -> None:
-    if portrait.system.is_autonomous:
-        dynamics = MapDynamics(periodic.idle_system(portrait.model))
-        calibrate(dynamics)
-        periodic.find_orbits(dynamics, found, starts)
-    for orbit in found.solutions:
-        path = Path.of_iterates(orbit.record.profile)
-        portrait.periodic.append((orbit, Trajectory(portrait.model, path, Outcome.COMPLETED)))
+def add_limit_sets(portrait: Portrait, starts: Sequence[Array], *, only_orbits: bool = False) -> None:
+    """Add the cycles or the orbits, and the irregular attractors."""
+    model = portrait.model
+    sizes = portrait.system if portrait.equilibria else None
+    found = periodic.LimitSets(model, model.max_order or MAX_ORDER, sizes).search(starts, portrait.equilibria)
+    solutions = [each for each in found.solutions if each.record.discrete or not only_orbits]
+    portrait.periodic += [(each, PLUGINS.trajectory(each)) for each in solutions]
+    portrait.irregular = found.others
 
 
-def _add_flow(portrait: Portrait, found: periodic.Collection, starts: Sequence[Array]) -> None:
+def _add_flow(portrait: Portrait, starts: Sequence[Array]) -> None:
     system = portrait.system
     try:
         portrait.equilibria = all_equilibria(PLUGINS, system) if system.is_autonomous else []
@@ -126,34 +123,17 @@ def _add_flow(portrait: Portrait, found: periodic.Collection, starts: Sequence[A
         portrait.notes.append("the equilibria are not isolated, and are not marked")
     portrait.separatrices = [curve for point in portrait.equilibria for curve in separatrices(system, point)]
     if system.n - len(system.laws.totals) > system.is_autonomous or system.equations.delays:
-        idle = periodic.idle_system(portrait.model)
-        idle.scale, idle.largest = system.scale, system.largest
-        periodic.find_cycles(idle, found, portrait.equilibria, starts)
-    for cycle in found.solutions:
-        portrait.periodic.append((cycle, PLUGINS.trajectory(cycle)))
+        add_limit_sets(portrait, starts)
 
 
 def run(system: System, state: Array, time: float | None, way: float = 1.0) -> Trajectory:
     """Follow `state` for a `time` or, without one, for long enough to see where it goes."""
-    model = system.model
-    inputs = system.place(state)
-    if model.kind == "map":
-        count = int(min(time or _ITERATIONS, _MOST_STEPS))
-        points = MapDynamics(system).iterate(state[None], np.zeros((1, 0)), count).points[0]
-        points = points[np.isfinite(points).all(axis=1)]
-        path = Path.of_iterates(points)
-        return Trajectory(model, path, Outcome.COMPLETED if len(points) > count else Outcome.BLOW_UP)
-    integrator = integrator_of(system, hold=False)
-    if time is None and model.forcing_period is not None:
-        time = _FORCING_PERIODS * float(system.forcing_period(inputs))
-    if time is not None:
-        return Trajectory(model, *integrator.integrate(inputs, time, TOLERANCE, _MOST_STEPS)[:2])
-    path, outcome, stiff = integrator.explicit(inputs, way * _FOREVER, TOLERANCE, _STEPS)
-    resting = (np.ptp(path.states[len(path.states) // 2 :], axis=0) < _AT_REST * system.scale).all()
-    if stiff and outcome is Outcome.STEP_LIMIT and not resting:
-        later, outcome, _ = integrator.implicit(inputs, way * _FOREVER, TOLERANCE, _STIFF_STEPS)
-        path = Path.joined([path, later])
-    return Trajectory(model, path, Outcome.COMPLETED if outcome is Outcome.STEP_LIMIT else outcome)
+    runner, inputs = PLUGINS.runner(system, tolerance=TOLERANCE, hold=False), system.place(state)
+    time = time or (_ITERATIONS if runner.is_discrete else _FORCING_PERIODS * runner.clock_periods(inputs[None])[0])
+    if np.isfinite(time):
+        return Trajectory(system.model, *runner.path(runner.start(inputs), time, _MOST_STEPS)[:2])
+    path, outcome, _ = runner.path(runner.start(inputs), way * _FOREVER, _STEPS)
+    return Trajectory(system.model, path, Outcome.COMPLETED if outcome is Outcome.STEP_LIMIT else outcome)
 
 
 def separatrices(system: System, point: Solution) -> Iterator[Separatrix]:
@@ -186,9 +166,16 @@ def _drift(system: System, state: Array, outward: Array) -> float:
 def limits(portrait: Portrait, column: int, more: Sequence[float] = ()) -> Interval:
     """Return a range of one state that holds all that is bounded, and the edges of the domain if they are near."""
     system = portrait.system
+    if turn := system.angles.turns[column]:
+        paths = [shown.path for shown in (*portrait.trajectories, *(each for _, each in portrait.periodic))]
+        spans = [*(path.states[:, column] for path in paths), *(each.points[:, column] for each in portrait.irregular)]
+        cut = float(system.angles.cuts[column])
+        if any(((values < cut) | (values > cut + turn)).any() for values in spans):
+            return cut, cut + turn
     parts = [np.array(more), *(point.record.state[[column]] for point in portrait.equilibria)]
     parts += [shown.path.states[:, column] for _, shown in portrait.periodic]
     parts += [shown.path.states[:1, column] for shown in portrait.trajectories]
+    parts += [member.points[:, column] for member in portrait.irregular]
     curves = [shown.path.states for shown in portrait.trajectories]
     curves += [curve.states for curve in portrait.separatrices if not curve.stable]
     parts += [states[:, column] for states in curves if _is_bounded(states, system)]

@@ -43,8 +43,10 @@ def test_a_torus_is_recorded_as_quasi_periodic():
         model.replace(equations={"z": "x + u - z + 0*z", "x": equations["x"] + " + 1e-9*z"}), {"mu": (0.5, 2)}
     )
     runs = diagram.orbit_diagram
-    assert set(runs.fates) == {"quasi-periodic"}
-    assert 1 < runs.values.min() < 1.1
+    fates = np.array(runs.fates)
+    assert (set(fates[runs.values < 1]), set(fates[runs.values > 1.05])) == ({"periodic"}, {"quasi-periodic"})
+    # Just beyond mu = 1, runs leave the cycle slowly, and their neighbours with them. That is no chaos.
+    assert "chaotic" not in fates and "mu from 1 to 2: quasi-periodic motion" in str(diagram)
     # The second pair circles with the radius sqrt(mu - 1).
     assert np.nanmax(runs.state["u"], axis=1)[runs.values > 1.2] == pytest.approx(
         np.sqrt(runs.values[runs.values > 1.2] - 1), rel=1e-3
@@ -63,7 +65,7 @@ def test_the_exponent_is_that_of_the_attractor_and_not_of_a_saddle_on_the_way():
     model = fl.Model(kind="map", equations={"x": "r*x*(1 - x) - x*y", "y": "3.5*x*y"}, parameters={"r": 1.5},
                      domain={"x": (0, 1), "y": (0, "inf")})  # fmt: skip
     runs = fl.explore(model, {"r": (1.2, 3)}, max_order=2).orbit_diagram
-    near = np.abs(runs.values - 1.4599) < 0.01
+    near = (np.abs(runs.values - 1.4599) < 0.01) & (np.array(runs.fates) != "leaves")
     # At the fixed point, the trace is 2 - r/3.5 and the determinant r (1 - 2/3.5).
     exact = [math.log(np.abs(np.roots([1, r / 3.5 - 2, r * (1 - 2 / 3.5)])).max()) for r in runs.values[near]]
     assert near.sum() > 4

@@ -39,7 +39,7 @@ def test_round_trip_is_exact(each_diagram, tmp_path):
 
 def test_plain_h5py_reads_the_documented_layout(hopf_diagram, tmp_path):
     with h5py.File(fl.save(hopf_diagram, tmp_path / "d.h5")) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("foldline-diagram", 2)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("foldline-diagram", 3)
         assert list(tomllib.loads(file["model"].asstr()[()])["equations"]) == list(file["states"].asstr()) == ["x", "y"]
         assert file["points/H1"].attrs["kind"] == "hopf"
         np.testing.assert_allclose(sorted(file["points/H1/spectrum"], key=np.imag), [-1j, 1j], atol=1e-9)
@@ -100,7 +100,7 @@ def narrow_array(file):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 3), "version 3.*upgrade"),
+        (lambda file: file.attrs.modify("format_version", 4), "version 4.*upgrade"),
         (lambda file: file.attrs.pop("format"), "other contents"),
         (lambda file: file.pop("points"), "damaged"),
         (lambda file: file.pop("points/H1"), "damaged"),

@@ -113,7 +113,6 @@ def test_the_users_own_axes(logistic_diagram):
 @pytest.mark.parametrize(
     ("view", "message"),
     [
-        ({"y": "lyapunov"}, "cannot plot 'lyapunov'"),
         ({"y": "mean(w)"}, "'w'"),
         ({"y": "sum(x)"}, "no value on any branch"),
         ({"zlim": (0, 1)}, "no z axis"),
@@ -125,3 +124,11 @@ def test_the_users_own_axes(logistic_diagram):
 def test_bad_views(hopf_diagram, draw, view, message):
     with pytest.raises(fl.InputError, match=message):
         draw(hopf_diagram, **view)
+
+
+def test_equilibria_alone_have_no_orbit_diagram(draw, tmp_path):
+    diagram = fl.explore(fl.Model(equations={"x": "p - x"}, parameters={"p": 1}), {"p": (0, 1)})
+    with pytest.raises(fl.InputError, match="cannot plot 'lyapunov'"):
+        draw(diagram, y="lyapunov")
+    with pytest.raises(fl.InputError, match="no orbit diagram"):
+        fl.export(diagram, tmp_path / "orbit_diagram.csv")

@@ -170,7 +170,6 @@ def test_notebook_display_needs_no_plotly(pulse_diagram, hostile_names, monkeypa
         ("a.xlsx", {}, "must end in"),
         ("a.json", {"table": "points"}, "ends in .csv"),
         ("a.csv", {"table": "point"}, "not one of"),
-        ("orbit_diagram.csv", {}, "no orbit diagram"),
         ("folder", {"observables": ["mean(z)"]}, "'z'"),
         ("a.csv", {"observables": ["a = x", "a = y"]}, "twice"),
         ("a.csv", {"observables": [3]}, "in quotes"),

@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import foldline as fl
-from continuation.compiled.system import System
-from continuation.problems.cycles.sighting import USUAL, irregular
-from continuation.problems.delayed.cycles import DelayedFinder
 
 
 @pytest.fixture(scope="module")
@@ -85,12 +82,8 @@ def test_a_delayed_phase_locks_and_then_rotates():
 def test_a_torus_is_not_taken_for_chaos():
     model = fl.Model(equations={"x": "r*x*(1 + 0.2*sin(t) - x(t - 1))"}, parameters={"r": 1}, start={"x": 1})
     for r in (1.64, 1.7, 1.83):
-        finder = DelayedFinder(
-            system := System(fl.Model(**model.to_dict() | {"forcing_period": "2*pi"}), {"r": (1, 2)})
-        )
-        inputs = system.place(system.guess, np.array([r]))
-        fate, _, exponent = irregular(finder.integrator, inputs, finder.sighted(inputs, 1.0, 1, USUAL).path)
-        assert (fate, exponent) == ("quasi-periodic", 0)
+        torus = fl.attractors(model, parameters={"r": r})[0]
+        assert (torus.kind, torus.exponents[0]) == ("quasi-periodic", 0)
 
 
 def test_a_curve_of_folds_ends_at_its_generalized_hopf_point():

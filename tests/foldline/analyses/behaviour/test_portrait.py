@@ -3,7 +3,7 @@ import pytest
 
 import foldline as fl
 from continuation.models.external.placeholders import is_external
-from foldline._analyses.behaviour.periodic import Collection, idle_system
+from foldline._analyses.behaviour.periodic import LimitSets
 from foldline._analyses.behaviour.portrait import limits, survey
 
 
@@ -53,6 +53,5 @@ def test_a_python_function_that_is_not_traced_has_its_cycle():
 
     model = fl.Model.from_function(rates, ["x", "y"], sparsity=np.ones((2, 2)))
     assert is_external(model.equations.values())
-    found = Collection(model, 1)
-    found.add_cycles(idle_system(model), np.ones(2))
+    found = LimitSets(model, 1).search([np.ones(2)])
     assert [cycle.maximum["x"] for cycle in found.solutions] == pytest.approx([2])  # the circle of radius sqrt(size)

@@ -1,42 +1,42 @@
-"""What the search for orbits needs of a map or of a return map: to iterate many points at once."""
+"""The returns of a runner as a map on points, which is what the search for periodic orbits works with."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.compiled.system import System
+from continuation.flows.runner import MADE, Limits, Runner
 from continuation.follower.curve import Sample
 from continuation.problems.orbits.problem import Orbits
 
 # Iteration approaches a face only geometrically; below this share of its size, a species is taken to be on it.
 _EXTINCT = 1e-5
+# A flight of more steps than this is taken never to return.
+_LONGEST_FLIGHT = 1500.0
 
 
-class Iterates(NamedTuple):
-    """Runs of the map.
-
-    Attributes:
-        points: shape (runs, count + 1, d), the start first, and NaN once a run has failed.
-        jacobians: of each step in the point and the free parameters, (runs, count, d, d + free), if asked for.
-        orders: what each step adds to the order of an orbit, (runs, count); None if that is one.
-    """
-
-    points: Array
-    jacobians: Array | None
-    orders: Array | None = None
-
-
-class Dynamics(ABC):
+class ReturnMap(ABC):
     """A map on points of `d` coordinates: the n states, then perhaps the time."""
 
-    def __init__(self, system: System, d: int) -> None:
-        self.system, self.d = system, d
+    def __init__(self, runner: Runner) -> None:
+        self.runner, self.system, self.d = runner, runner.system, runner.d
 
-    @abstractmethod
-    def iterate(self, points: Array, free: Array, count: int, *, derivative: bool = False) -> Iterates:
-        """Apply the map `count` times to each row of `points`, with the parameters in the same row of `free`."""
+    def _images(self, points: Array, free: Array, count: int, tangents: Array | None = None) -> Array:
+        inputs, limits = self.system.place(points[:, : self.system.n], free), Limits.of(len(points), np.inf)
+        inputs[:, : self.d], limits.between[:] = points, _LONGEST_FLIGHT
+        returns = self.runner.advance(self.runner.resumed(inputs), count, limits, tangents, orthonormal=False)
+        returns.points[np.arange(count) >= returns.tallies[:, [MADE]]] = np.nan
+        return returns.points
+
+    def iterate(self, points: Array, free: Array, count: int) -> Array:
+        """Return each row of `points` and its next `count` images, (runs, count + 1, d); NaN once a run has failed."""
+        return np.concatenate([points[:, None], self._images(points, free, count)], axis=1)
+
+    def linearised(self, points: Array, free: Array, count: int) -> tuple[Array, Array]:
+        """Return the next `count` images of each row of `points`, and the derivative of the last, in units."""
+        units = self.units(free)
+        tangents = units[:, :, None] * np.eye(self.d)
+        return self._images(points, free, count, tangents), tangents.swapaxes(1, 2) / units[:, :, None]
 
     @abstractmethod
     def rough_orbit(self, point: Array, free: Array, order: int) -> tuple[Orbits, Sample] | None:
@@ -48,14 +48,6 @@ class Dynamics(ABC):
             return None
         problem, least = rough[0].least_order(sample)
         return None if least is None else (problem, least)
-
-    def shortest(self) -> int:
-        """Return the fewest steps in which any orbit can close."""
-        return 1
-
-    def sections(self, points: Array, free: Array) -> Array | None:
-        """Tell which of the points of runs, (runs, count, d), lie on the stroboscopic section, if there is one."""
-        return None
 
     def snapped(self, point: Array) -> Array:
         """Put the species that have all but died out at `point` onto their invariant faces."""

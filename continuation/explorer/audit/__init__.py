@@ -1,0 +1,1 @@
+"""The audit of a diagram by simulation, and its orbit diagram."""

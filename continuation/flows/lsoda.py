@@ -1,0 +1,67 @@
+"""SciPy's LSODA, as the stiff method for simulating a large system or a Python function.
+
+It needs one factorisation where Radau's method needs four, and far fewer calls of the function.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.budget import spend
+from continuation.compiled.calls import OUTPUTS, evaluate_rows
+from continuation.compiled.field import Field
+from continuation.compiled.routine import Routine
+from continuation.flows.runner import HUGE, Flight
+from continuation.flows.stepper import DENSE_TERMS
+from continuation.flows.trajectory import Outcome, Path
+
+# Each step passes through Python, so there is a limit of its own on their number.
+_MOST_STEPS = 200_000
+# The work of that pass.
+_STEP_WORK = 100
+# LSODA cannot meet a relative tolerance near the rounding error.
+_LEAST_RTOL = 1e-13
+# Its floor is at least this share of the largest state, or its weight for the error of a zero state could overflow.
+_LEAST_FLOOR = 1e-30
+# Its dense output is refitted as a polynomial like the explicit method's, at Chebyshev points of the step.
+_SAMPLED = (1 - np.cos(np.linspace(0, np.pi, DENSE_TERMS))) / 2
+_FIT = np.linalg.inv(np.vander(_SAMPLED, increasing=True))
+
+
+def by_lsoda(field: Field, inputs: Array, end: float, tolerance: float, floor: Array, most: int) -> Flight:
+    """Move `inputs` to the time `end`, in at most `most` steps."""
+    from scipy.integrate import LSODA
+
+    n = field.size
+    rates, linear = field.linear(), field.linear(tuple(range(n)))
+
+    def at(routine: Routine, t: float, y: Array) -> Array:
+        out = np.empty((1, routine.handle[OUTPUTS]))
+        inputs[:n], inputs[n] = y, t
+        evaluate_rows(routine.handle, out, inputs[None])
+        return out[0]
+
+    solver = LSODA(
+        partial(at, rates), inputs[n], inputs[:n].copy(), end, jac=lambda t, y: at(linear, t, y)[n:].reshape(n, n),
+        rtol=max(tolerance, _LEAST_RTOL),
+        atol=tolerance * np.maximum(floor, _LEAST_FLOOR * (np.abs(inputs[:n]).max() or 1.0)),
+    )  # fmt: skip
+    times, states, outcome = [solver.t], [solver.y.copy()], Outcome.STEP_LIMIT
+    pieces: list[Array] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        while len(pieces) < min(most, _MOST_STEPS) and outcome is Outcome.STEP_LIMIT:
+            if solver.step() is not None or not np.abs(solver.y).max() < HUGE or solver.t == times[-1]:
+                outcome = Outcome.BLOW_UP
+                break
+            piece = _FIT @ (solver.dense_output()(times[-1] + _SAMPLED * (solver.t - times[-1])).T - states[-1])
+            piece[0] += states[-1]
+            spend(_STEP_WORK + n)
+            pieces.append(piece)
+            times.append(solver.t)
+            states.append(solver.y.copy())
+            outcome = Outcome.COMPLETED if solver.status == "finished" else outcome
+    inputs[:n], inputs[n] = states[-1], times[-1]
+    return Flight(Path(np.array(times), np.array(pieces).reshape(-1, DENSE_TERMS, n), np.array(states)), outcome, True)

@@ -1,0 +1,108 @@
+"""The runner of maps, x -> f(x, t). Each iteration is a return, and takes one unit of time."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from continuation.arrays import EPS, Array
+from continuation.compiled.calls import OUTPUTS, Handle, evaluate
+from continuation.compiled.jit import kernel
+from continuation.compiled.system import System
+from continuation.compiled.variational import variational
+from continuation.flows.runner import (
+    BLOW_UP,
+    COMPLETED,
+    ELAPSED,
+    HUGE,
+    MADE,
+    OUTCOME,
+    STEP_LIMIT,
+    STEPS,
+    TOLERANCE,
+    Flight,
+    Limits,
+    Returns,
+    Runner,
+    Runs,
+)
+from continuation.flows.sections import widen
+from continuation.flows.tangents import orthonormalise
+from continuation.flows.trajectory import Outcome, Path
+
+# The work of one iteration, for each quantity.
+_ITERATION_WORK = 0.01
+
+
+@kernel
+def advance_maps(
+    handle: Handle, weights: Array, turns: Array, inputs: Array, most: Array, tangents: Array, returns: Any
+) -> None:
+    """Do `Runner.advance`. `returns` holds the fields of `Returns`, and angles with `turns` are kept near zero."""
+    points, times, growth, ranges, tallies = returns
+    n, m = weights.size, handle[OUTPUTS]
+    point, image = np.empty(m + inputs.shape[1] - n), np.empty(m)
+    for run in range(inputs.shape[0]):
+        for j in range(point.size):
+            point[j] = (
+                inputs[run, j] if j < n else tangents[run, j // n - 1, j % n] if j < m else inputs[run, j - m + n]
+            )
+        made, outcome, own_range = 0, COMPLETED if most[run] >= points.shape[1] else STEP_LIMIT, ranges[run]
+        for r in range(int(min(most[run], points.shape[1]))):
+            evaluate(handle, image, point)
+            size = 0.0
+            for i in range(n):
+                size += abs(image[i])
+            if not size < HUGE:
+                outcome = BLOW_UP
+                break
+            if growth.shape[2]:
+                orthonormalise(image, n, weights, image[:0], growth[run, r])
+            for i in range(n):
+                point[i] = points[run, r, i] = image[i] - (turns[i] * np.rint(image[i] / turns[i]) if turns[i] else 0.0)
+                widen(own_range, i, point[i], 1.0)
+            for i in range(n, m):
+                point[i] = image[i]
+            point[m], made, times[run, r] = point[m] + 1.0, r + 1, r + 1.0
+        for i in range(n):
+            inputs[run, i] = point[i]
+        for i in range(n, m):
+            tangents[run, i // n - 1, i % n] = point[i]
+        inputs[run, n], tally = point[m], tallies[run]
+        tally[MADE], tally[STEPS], tally[ELAPSED], tally[OUTCOME] = made, made, made, outcome
+
+
+class MapRunner(Runner):
+    """Iterates a map. The tolerance is only the distance at which points count as equal."""
+
+    is_discrete = True
+    lost_digits = EPS
+
+    def __init__(self, system: System, *, tolerance: float = TOLERANCE, hold: bool = True, way: int = 1) -> None:
+        super().__init__(system, tolerance=tolerance, hold=hold, way=way)
+        self.is_autonomous = False
+
+    def step_work(self, k: int, steps: float = 1.0, stiff: float = 0.0) -> float:
+        return steps * _ITERATION_WORK * (self.n * (1 + k) + 2)
+
+    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
+        handle, weights, turns = variational(self.field, k).handle, 1 / self.system.scale, self.system.angles.turns
+        return lambda part, limits, tangents, returns: advance_maps(
+            handle, weights, turns, part.inputs, limits.steps, tangents, returns.arrays()
+        )
+
+    def path(self, run: Runs, end: float, most: int) -> Flight:
+        """Angles are not wrapped, so that the iterates are those of the map as it is written."""
+        n, first = self.n, run.inputs[0].copy()
+        count = math.ceil(min(end - first[n], most))
+        returns, no_turns = Returns.blank(run.inputs[:, :n], count, n, 0), np.zeros(n)
+        advance_maps(
+            self.field.linear().handle, 1 / self.system.scale, no_turns, run.inputs, np.array([float(count)]),
+            np.empty((1, 0, n)), returns.arrays(),
+        )  # fmt: skip
+        made = int(returns.tallies[0, MADE])
+        outcome = (
+            Outcome.BLOW_UP if made < count else Outcome.STEP_LIMIT if count < end - first[n] else Outcome.COMPLETED
+        )
+        return Flight(Path.of_iterates(np.vstack([first[:n], returns.points[0, :made]]), first[n]), outcome, False)

@@ -1,0 +1,67 @@
+"""The choice between the explicit and the stiff method, made step by step.
+
+Now and then one stiff step is tried, so much longer than the explicit ones that it would pay. If it meets the
+tolerance, the stiff method goes on until its steps are so short that the explicit one would be stable with them.
+"""
+
+import math
+
+from continuation.arrays import Array
+from continuation.compiled.calls import Handle
+from continuation.compiled.jit import inlined
+from continuation.flows.stepper import is_negligible, step, stiffness
+from continuation.flows.stiff import Implicit, stiff_step
+
+#: Entries of a run's `method`: the size of its next step, which is zero before the first; whether that step is stiff;
+#: the explicit steps since the last trial of the stiff method; the number of trials that have failed in a row; and
+#: the excess of the recent steps that were limited by stability over the others.
+STEP_SIZE, IS_STIFF, SINCE_TRIAL, FAILED_TRIALS, LIMITED_STEPS, METHOD_SIZE = range(6)
+
+# A trial costs about ten explicit steps, so waiting for this many bounds the waste at a fifth.
+_FIRST_WAIT = 48
+# The wait doubles with each failure, up to so many times. The waste is then below one per cent.
+_MOST_DOUBLINGS = 5
+# A stiff step of a small system costs about this many explicit ones.
+_STIFF_COST = 8.0
+# Its Jacobian and its factors add this much for each state; those of most large models stay sparse.
+_COST_PER_STATE = 0.2
+# A stiff step is tried this often, which shrinks it by some twenty decades.
+_ATTEMPTS = 30
+# The explicit method is stable up to h |eigenvalue| = 6.4; steps beyond this are limited by stability, not accuracy.
+_STABILITY_LIMITED = 4.0
+
+
+@inlined
+def take_step(
+    handle: Handle, inputs: Array, work: Array, t: float, left: float, tolerance: float, floor: Array,
+    implicit: Implicit, blocks: int, method: Array,
+) -> tuple[float, bool]:  # fmt: skip
+    """Step from `work[NEW]` by at most the signed time `left`, as `stepper.step` and `stiff.stiff_step` describe.
+
+    Return the size taken, which is zero if the solution has broken down, and whether the step was stiff. A stiff step
+    leaves its dense output in `work`. If the `implicit` arrays are empty, all steps are explicit, and IS_STIFF tells
+    the caller when a stiff method of its own would pay.
+    """
+    h, n = method[STEP_SIZE], implicit.jacobian.shape[0]
+    cost, wait = _STIFF_COST + _COST_PER_STATE * n, _FIRST_WAIT * 2 ** int(min(method[FAILED_TRIALS], _MOST_DOUBLINGS))
+    is_trial = method[SINCE_TRIAL] >= wait and abs(left) > wait * h
+    if n and (is_trial or method[IS_STIFF]):
+        size = math.copysign(min(h * cost if is_trial else h, abs(left)), left)
+        attempts = 1 if is_trial else _ATTEMPTS
+        taken, size, fastest = stiff_step(handle, inputs, work, t, size, tolerance, floor, implicit, blocks, attempts)
+        method[SINCE_TRIAL], method[IS_STIFF] = 0.0, 0.0
+        method[FAILED_TRIALS] += is_trial
+        if taken != 0.0:
+            method[STEP_SIZE] = max(abs(size), h) if taken == left else abs(size)
+            if method[STEP_SIZE] * fastest > cost:
+                method[IS_STIFF], method[FAILED_TRIALS] = 1.0, 0.0
+            return (0.0 if taken != left and is_negligible(work, t, taken) else taken), True
+    taken, size = step(handle, inputs, work, t, math.copysign(min(h, abs(left)), left), tolerance, floor)
+    method[STEP_SIZE] = max(abs(size), h) if taken == left else abs(size)
+    method[SINCE_TRIAL] += 1.0
+    if not n and is_trial:
+        # Without a trial, the evidence is a majority of steps at the limit of stability.
+        vote = 1.0 if stiffness(work, floor) > _STABILITY_LIMITED else -1.0
+        method[LIMITED_STEPS] = max(0.0, method[LIMITED_STEPS] + vote)
+        method[IS_STIFF] = method[LIMITED_STEPS] > _FIRST_WAIT
+    return (0.0 if taken != left and is_negligible(work, t, taken) else taken), False
