@@ -11,6 +11,7 @@ import sys
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 from pynamicalsys import ContinuousDynamicalSystem, DiscreteDynamicalSystem
@@ -26,8 +27,8 @@ TRIALS = 60
 GRIDS = {
     "lai2020, 41 by 41": 'fl.basins("lai2020", {"u": (0, 6), "v": (0, 1.2)}, parameters={"q": 3.05})',
     "tian_li2022, 21 by 21": 'fl.basins("tian_li2022", {"x": (0.1, 5), "y": (0.1, 8)}, grid=21)',
-    "lorenz at rho = 24.4, 21 by 21": (
-        'fl.basins("lorenz", {"x": (-20, 20), "y": (-20, 20)}, parameters={"rho": 24.4}, start={"z": 23}, grid=21)'
+    "lorenz at rho = 24.4, 9 by 9": (
+        'fl.basins("lorenz", {"x": (-20, 20), "y": (-20, 20)}, parameters={"rho": 24.4}, start={"z": 23}, grid=9)'
     ),
 }
 
@@ -38,30 +39,33 @@ def spectrum(model: fl.Model, precision: float, peer: Callable[[np.ndarray, int]
     starts = np.array(list(model.start.values())) + 0.01 * np.random.default_rng(0).random((TRIALS, len(model.states)))
     scatter = np.std([peer(start, short)[0] for start in starts], ddof=1)
     length = round(short * (scatter / found.errors[0]) ** 2)
-    theirs, exponents = best(lambda: peer(starts[0], length), 1)
+    began = perf_counter()
+    exponents = peer(starts[0], length)
+    theirs = perf_counter() - began
     report(f"{model.name}: {found.exponents[0]:.4f} and {exponents[0]:.4f}, +- {found.errors[0]:.0e}", ours, theirs)
 
 
 def memory() -> None:
-    """Compare the peaks of memory of two runs, one of which is a hundred times as long."""
+    """Compare the peaks of memory of two runs, one of which is eleven times as long."""
     peaks = []
-    for precision in (1e-3, 1e-4):
+    for precision in (1e-3, 3e-4):
         tracemalloc.start()
         fl.attractors(HENON, precision=precision)
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-    print(f"Peak memory of a run, and of one 100 times as long: {peaks[0]:.0f} MB, {peaks[1]:.0f} MB")
+    print(f"Peak memory of a run, and of one 11 times as long: {peaks[0]:.0f} MB, {peaks[1]:.0f} MB")
 
 
 def seconds_in(checkout: Path, call: str) -> float:
     """Time the second of two calls in a checkout, with all cores."""
     code = f"import time, foldline as fl; {call}; t = time.perf_counter(); {call}; print(time.perf_counter() - t)"
     environment = os.environ | {"PYTHONPATH": str(checkout)}
-    del environment["FOLDLINE_CORES"]
     return float(subprocess.check_output([sys.executable, "-P", "-c", code], env=environment))
 
 
 def main() -> None:
+    # The engine uses all cores; the peer has no such option for one run.
+    del os.environ["FOLDLINE_CORES"]
     flow, henon = ContinuousDynamicalSystem(model="lorenz system"), DiscreteDynamicalSystem(model="henon map")
 
     def lorenz_spectrum(start: np.ndarray, time: int) -> np.ndarray:
@@ -72,7 +76,7 @@ def main() -> None:
 
     for precision in (0.02, 0.002):
         spectrum(fl.read_model("lorenz"), precision, lorenz_spectrum, 500)
-    for precision in (0.02, 0.002, 0.0005):
+    for precision in (0.02, 0.0005):
         spectrum(HENON.replace(name="Henon map"), precision, henon_spectrum, 10_000)
     memory()
     for name, call in GRIDS.items() if sys.argv[1:] else ():

@@ -37,7 +37,7 @@ def block_sums(returns: Returns, blocks: int) -> tuple[Array, Array]:
     """Return the growth of the tangents in each of so many blocks, (runs, blocks, k), and their durations."""
     size, count, k = returns.growth.shape
     edges = returns.times[:, count // blocks - 1 :: count // blocks]
-    return returns.growth.reshape(size, blocks, -1, k).sum(axis=2), np.diff(edges, prepend=0.0, axis=1)
+    return np.einsum("abrk->abk", returns.growth.reshape(size, blocks, -1, k)), np.diff(edges, prepend=0.0, axis=1)
 
 
 def mean_rates(growth: Array, durations: Array) -> tuple[Array, Array]:

@@ -168,8 +168,11 @@ def _shoot(runner: Runner, runs: Runs, order: int, metric: _Metric, steps: Array
         laps[rows] = lap = runner.advance(trial, order, limits, tangents, orthonormal=False)
         monodromy = tangents.swapaxes(1, 2) / units[rows, :, None]
         residuals = metric.rows(rows).gap(lap.points[:, -1], points) / units[rows]
-        largest = np.log(np.abs(eigenvalues(monodromy)).max(axis=1) + TINY)
+        multipliers = eigenvalues(monodromy)
+        largest = np.log(np.abs(multipliers).max(axis=1) + TINY)
+        # A small residual is proof enough only on a family of orbits, where Newton's matrix is singular.
         is_solved = np.abs(residuals).max(axis=1) < runner.tolerance * (NOISE if order > 1 else 10)
+        is_solved &= np.abs(multipliers - 1).min(axis=1) < 10 * NOISE * runner.tolerance
         moves = np.where(is_solved[:, None], 0.0, solved(monodromy - np.eye(d), -residuals))
         moved = points + moves * units[rows]
         runs.inputs[rows, :d] = np.where(rare & (np.sign(moved) != np.sign(points)), 0.0, moved)

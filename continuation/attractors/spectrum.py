@@ -5,6 +5,7 @@ In chaos the exponents are plain means, whose standard errors come from the scat
 weighted Birkhoff averages, whose errors come from the scatter of the copies.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -31,6 +32,10 @@ _TORUS_RETURNS = 2048
 _STANDARD_ERRORS = 2.5
 # A standard error is trusted once it comes from this many blocks.
 _LEAST_BLOCKS = 32
+# In chaos the error of sampling is far above that of a step, so steps may err by this share of the precision,
+_TOLERANCE_SHARE = 1e-3
+# but by no more than this, lest the attractor itself change. That holds unless the tolerance limits the least exponent.
+_LOOSEST = 1e-6
 # A return may take this many times the steps that it takes on average.
 _OVERRUN = 200
 
@@ -86,6 +91,9 @@ def _power_of_two(count: float) -> int:
 
 def chaotic_spectrum(runner: Runner, run: Runs, k: int, precision: float, most_work: float) -> Spectrum:
     """Measure k exponents, until the largest has this relative `precision` or the work is spent."""
+    if not runner.lost_digits:
+        runner = copy.copy(runner)
+        runner.tolerance = max(runner.tolerance, min(_LOOSEST, _TOLERANCE_SHARE * precision))
     follower = _Follower(runner, run, k)
     per_return = max(float(np.nan_to_num(follower.first.growth[:, _FIRST_RETURNS // 2 :, 0].mean())), 1e-3)
     count = _power_of_two(min(_BLOCKS * _BLOCK_GROWTH / per_return, follower.affordable(most_work / 4)))

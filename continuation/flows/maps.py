@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from continuation.arrays import EPS, Array
-from continuation.compiled.calls import OUTPUTS, Handle, evaluate
-from continuation.compiled.jit import kernel
+from continuation.compiled.calls import OUTPUTS, Handle, all_finite, call, evaluate
+from continuation.compiled.jit import helper, kernel
 from continuation.compiled.system import System
 from continuation.compiled.variational import variational
 from continuation.flows.runner import (
@@ -35,6 +35,31 @@ from continuation.flows.trajectory import Outcome, Path
 _ITERATION_WORK = 0.01
 
 
+@helper
+def _iterate(
+    handle: Handle, weights: Array, turns: Array, point: Array, image: Array, points: Array, growth: Array, ranges: Array
+) -> int:  # fmt: skip
+    """Iterate `point`, which holds states, tangents, time and parameters, until `points` is full. Return how often."""
+    n, m, no_velocity = weights.size, image.size, image[:0]
+    for r in range(points.shape[0]):
+        call(handle, image, point)
+        if not all_finite(image):
+            evaluate(handle, image, point)
+        size = 0.0
+        for i in range(n):
+            size += abs(image[i])
+        if not size < HUGE:
+            return r
+        orthonormalise(image, n, weights, no_velocity, growth[r])
+        for i in range(n):
+            point[i] = points[r, i] = image[i] - (turns[i] * np.rint(image[i] / turns[i]) if turns[i] else 0.0)
+            widen(ranges, i, point[i], 1.0)
+        for i in range(n, m):
+            point[i] = image[i]
+        point[m] += 1.0
+    return int(points.shape[0])
+
+
 @kernel
 def advance_maps(
     handle: Handle, weights: Array, turns: Array, inputs: Array, most: Array, tangents: Array, returns: Any
@@ -48,23 +73,14 @@ def advance_maps(
             point[j] = (
                 inputs[run, j] if j < n else tangents[run, j // n - 1, j % n] if j < m else inputs[run, j - m + n]
             )
-        made, outcome, own_range = 0, COMPLETED if most[run] >= points.shape[1] else STEP_LIMIT, ranges[run]
-        for r in range(int(min(most[run], points.shape[1]))):
-            evaluate(handle, image, point)
-            size = 0.0
-            for i in range(n):
-                size += abs(image[i])
-            if not size < HUGE:
-                outcome = BLOW_UP
-                break
-            if growth.shape[2]:
-                orthonormalise(image, n, weights, image[:0], growth[run, r])
-            for i in range(n):
-                point[i] = points[run, r, i] = image[i] - (turns[i] * np.rint(image[i] / turns[i]) if turns[i] else 0.0)
-                widen(own_range, i, point[i], 1.0)
-            for i in range(n, m):
-                point[i] = image[i]
-            point[m], made, times[run, r] = point[m] + 1.0, r + 1, r + 1.0
+        # The rows of `ranges` share cache lines with those of other threads, so each step writes to a copy.
+        count, own_range = int(min(most[run], points.shape[1])), ranges[run].copy()
+        made = _iterate(handle, weights, turns, point, image, points[run, :count], growth[run], own_range)
+        outcome = BLOW_UP if made < count else STEP_LIMIT if count < points.shape[1] else COMPLETED
+        for r in range(made):
+            times[run, r] = r + 1.0
+        for i in range(own_range.size):
+            ranges[run, i // n, i % n] = own_range[i // n, i % n]
         for i in range(n):
             inputs[run, i] = point[i]
         for i in range(n, m):

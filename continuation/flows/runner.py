@@ -49,7 +49,7 @@ _LARGEST_FOR_NEWTON = 12
 # The work of one call, in Python.
 _CALL_WORK = 100
 # Handing a part of a batch to a thread takes some hundreds of microseconds, so each part has at least this much work.
-_PART_WORK = 5000
+_PART_WORK = 2500
 # A batch is cut into up to this many parts for each core, since runs differ in their cost.
 _PARTS_PER_CORE = 4
 # A guess at the steps of one return, by which the work of a call is foreseen.

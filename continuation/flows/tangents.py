@@ -8,7 +8,7 @@ with the exponent zero. It is taken as the first vector, so that the others give
 import math
 
 from continuation.arrays import TINY, Array
-from continuation.compiled.jit import helper, inlined, kernel
+from continuation.compiled.jit import inlined, kernel
 
 # A vector that keeps less than this share of its length when the earlier ones are taken out of it is only rounding.
 _DEPENDENT = 1e-14
@@ -29,7 +29,7 @@ def _take_out(vectors: Array, target: int, others: Array, source: int, share: fl
     return share * share
 
 
-@helper
+@inlined
 def orthonormalise(vectors: Array, first: int, weights: Array, velocity: Array, growth: Array) -> None:
     """Orthonormalise the tangents that lie end to end from `vectors[first]`, and add their log lengths to `growth`.
 
