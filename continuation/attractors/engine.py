@@ -11,7 +11,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.attractors.averages import are_chaotic, are_quasi_periodic, are_spreading
-from continuation.attractors.ends import NOISE, REPELS, Effort, Ends, Fate
+from continuation.attractors.ends import ATTRACTS, NOISE, REPELS, Effort, Ends, Fate
 from continuation.attractors.recurrence import LAPS, TRACE, find_orbits, return_units
 from continuation.attractors.rest import are_still, find_sinks, mark_resting
 from continuation.flows.integrate import POPULATION_FLOOR
@@ -80,6 +80,7 @@ class _Progress(Batch):
         references: the size by which escape is judged.
         growing: the number of stretches in a row in which its size grew.
         underflowed: which populations have done so.
+        was_doubted: whether it has ended on what one of those may invade.
         tangents: one for each run.
         tangent_ages: the time since that was begun; NaN before.
         separates: whether it grew in the last stretch.
@@ -93,6 +94,7 @@ class _Progress(Batch):
     references: Array
     growing: Array
     underflowed: Array
+    was_doubted: Array
     tangents: Array
     tangent_ages: Array
     separates: Array
@@ -106,8 +108,8 @@ def ends_of(runner: Runner, runs: Runs, effort: Effort = Effort()) -> Ends:  # n
     progress = _Progress(
         np.full(size, _FIRST_RETURNS), np.where(runs.are_free, _FIRST_STEPS, _FIRST_FLIGHT), zeros.copy(), zeros.copy(),
         np.full(size, np.inf), np.maximum(ends.peaks, np.maximum(system.largest, system.scale)).max(axis=1, initial=0),
-        zeros.copy(), np.zeros((size, runner.n), bool), np.zeros((size, 1, runner.d)), np.full(size, np.nan),
-        np.zeros(size, bool),
+        zeros.copy(), np.zeros((size, runner.n), bool), np.zeros(size, bool), np.zeros((size, 1, runner.d)),
+        np.full(size, np.nan), np.zeros(size, bool),
     )  # fmt: skip
     is_open = np.ones(size, bool)
     while is_open.any():
@@ -128,7 +130,7 @@ def _stretch(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
     returns = _advance(runner, ends, progress, effort)
     progress.growing[:] = (progress.growing + 1) * (_largest(runner, ends) > _GROWTH * earlier_sizes)
     _find_escapes(runner, ends, returns, progress, effort)
-    _find_collapses(runner, ends, progress, before)
+    may_return = _find_collapses(runner, ends, progress, before)
     is_still = ends.runs.are_free & are_still(runner, ends, before)
     progress.moved_at[:] = np.where(is_still, np.minimum(progress.moved_at, progress.ages), progress.ages)
     may_rest = ends.are_sound & (ends.runs.are_free | _has_stopped(ends))
@@ -144,8 +146,7 @@ def _stretch(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
         progress.separates[rows] = _find_irregular(runner, own, own_returns, progress[rows], effort)
         ends[rows] = own
     _find_accumulation(runner, ends, returns, progress)
-    # What is left after a population has underflowed is no attractor if that population could return to it.
-    ends.fates[(ends.stabilities == REPELS) & progress.underflowed.any(axis=1)] = Fate.COLLAPSES
+    _doubt_remains(ends, progress, before, may_return)
     has_steps = (progress.steps < effort.steps) & (returns.tallies[:, STEPS] > 0)
     goes_on = ends.are_sound & ends.have(Fate.UNSETTLED) & has_steps
     if len(rows := np.flatnonzero(goes_on)):
@@ -216,15 +217,31 @@ def _find_accumulation(runner: Runner, ends: Ends, returns: Returns, progress: _
         ends.fates[rows], ends.outcomes[rows], ends.orders[rows] = Fate.UNSETTLED, CHATTER, 0
 
 
-def _find_collapses(runner: Runner, ends: Ends, progress: _Progress, before: Array) -> None:
-    """A population that underflows is kept as a trace. If that grows again, the run has collapsed."""
+def _find_collapses(runner: Runner, ends: Ends, progress: _Progress, before: Array) -> Array:
+    """Keep a population that underflows as a trace. If that grows again, the run has collapsed.
+
+    Return which traces have not been seen to shrink throughout a stretch.
+    """
+    is_fading = progress.underflowed & (np.abs(ends.states) <= np.abs(before))
     signs = np.sign(before) * runner.system.rare
     least = np.where(signs > 0, ends.low, -ends.high)
-    progress.underflowed |= (signs != 0) & (np.abs(least) < POPULATION_FLOOR)
+    # A flow cannot carry a population through zero. If one has changed its sign, it has lost all its digits.
+    is_flipped = runner.system.faces & (signs * ends.states < 0) & (not runner.is_discrete)
+    progress.underflowed |= (signs != 0) & ((np.abs(least) < POPULATION_FLOOR) | is_flipped)
     recovers = (progress.underflowed & (np.abs(ends.states) > TRACE)).any(axis=1)
-    ends.fates[recovers & ends.have(Fate.UNSETTLED)] = Fate.COLLAPSES
-    is_gone = progress.underflowed & (np.abs(ends.states) < _REVIVED)
+    ends.fates[recovers & (ends.have(Fate.UNSETTLED) | is_flipped.any(axis=1))] = Fate.COLLAPSES
+    is_gone = progress.underflowed & ((np.abs(ends.states) < _REVIVED) | is_flipped)
     ends.states[is_gone] = _REVIVED * signs[is_gone]
+    return np.asarray(progress.underflowed & ~is_fading)
+
+
+def _doubt_remains(ends: Ends, progress: _Progress, before: Array, may_return: Array) -> None:
+    """What is left after an underflow may repel because that population can return. One more stretch shows it."""
+    is_doubtful = ends.have(Fate.RESTS, Fate.PERIODIC) & (ends.stabilities == REPELS) & may_return.any(axis=1)
+    ends.fates[is_doubtful] = np.where(progress.was_doubted[is_doubtful], Fate.COLLAPSES, Fate.UNSETTLED)
+    ends.stabilities[is_doubtful], progress.was_doubted[is_doubtful] = ATTRACTS, True
+    traces = progress.underflowed & is_doubtful[:, None]
+    ends.states[traces] = _REVIVED * np.sign(before[traces])
 
 
 def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Progress, effort: Effort) -> Array:

@@ -107,11 +107,9 @@ class Gathering:
         if record.continuous:
             plugin = next(each for each in self.plugins if each.owns(solution.on, system.model))
             path = plugin.trajectory(solution).path
-            points = (
-                path.sampled(_PER_STEP)[1]
-                if is_curve
-                else path.at(np.linspace(0, record.period, 1 + (solution.order or 1)))
-            )
+            times = np.linspace(0, record.period, 1 + (solution.order or 1))
+            points = path.sampled(_PER_STEP)[1] if is_curve else path.at(times)
+            points = points - (points[0] - system.angles.wrapped(points[0]))
         near = (Neighbourhood.of_curve if is_curve else Neighbourhood.of_points)(system, points)
         absent = system.rare & ~np.abs(points).any(axis=0)
         stability = _STABILITIES[solution.stability]

@@ -193,3 +193,9 @@ def test_the_spectrum_of_a_flow_sums_to_its_mean_divergence(c):
 def test_a_rotor_that_speeds_up_without_end_escapes():
     found = fl.basins(fl.Model(equations={"x": "y", "y": "0.2*y - sin(x)"}), {"x": (-1, 1), "y": (3, 4)}, grid=2)
     assert [each.description for each in found.attractors] == ["grows without bound"]
+
+
+def test_a_predator_without_prey_dies_out_and_that_is_no_collapse():
+    model = fl.Model(equations={"x": "x*(1 - x - y)", "y": "y*(2*x - 1)"}, domain={"x": (0, 9), "y": (0, 9)})
+    found = fl.basins(model, {"x": (0, 1), "y": (0.5, 1)}, grid=2)
+    assert found.attractors[found.index[0, 0]].solution.state == pytest.approx({"x": 0, "y": 0})
