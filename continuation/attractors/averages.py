@@ -26,6 +26,8 @@ _SPREADING = 100.0
 _NO_GROWTH = 0.02
 # There the means and the spreads of the two halves agree to this share. A section that the torus grazes allows no less.
 _NO_DRIFT = 1e-3
+# Near a resonance the averages begin to converge late. Agreement to this share is the first sign of it.
+_CONVERGING = 0.02
 # If the frequencies differ from torus to torus, as without friction, a tangent grows in proportion to its age. It must
 # follow that law to this share.
 _SHEAR_SLACK = 0.15
@@ -106,8 +108,10 @@ def weighted_averages(returns: Returns, turns: Array) -> tuple[Array, Array]:
     return moments, rates
 
 
-def are_quasi_periodic(returns: Returns, units: Array, turns: Array, ages: Array, tolerance: float) -> Array:
-    """Tell which runs fill a torus. Their tangents were begun `ages` before the stretch."""
+def are_quasi_periodic(
+    returns: Returns, units: Array, turns: Array, ages: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Tell which runs fill a torus, and which may soon show that. Their tangents began `ages` before the stretch."""
     moments, rates = weighted_averages(returns, turns)
     means, seconds, is_angle = moments[..., 0], moments[..., 1], (turns > 0)[:, None]
     spreads = np.sqrt(np.maximum(np.where(is_angle, 1 - seconds**2, seconds) - means**2, 0.0))
@@ -118,4 +122,4 @@ def are_quasi_periodic(returns: Returns, units: Array, turns: Array, ages: Array
     growth, sheared = rates[..., 0] * half, half / (ages[:, None] + half * [0.5, 1.5])
     is_neutral = (np.abs(growth) < _NO_GROWTH + tolerance * returns.tallies[:, [STEPS]]).all(axis=1)
     is_sheared = (np.abs(growth / sheared - 1) < _SHEAR_SLACK).all(axis=1)
-    return np.asarray((is_neutral & (drifts < _NO_DRIFT)) | (is_sheared & (drifts < _SHEARED_DRIFT)))
+    return (is_neutral & (drifts < _NO_DRIFT)) | (is_sheared & (drifts < _SHEARED_DRIFT)), drifts < _CONVERGING

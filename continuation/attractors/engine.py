@@ -50,6 +50,8 @@ _FIRST_STEPS = 48
 _FIRST_FLIGHT = 512
 # A stretch of a free flow multiplies its age by at most this, lest a run at rest drift with its rounding errors.
 _AGEING = 10.0
+# A run whose averages have begun to converge gets this many times the steps, which is two more stretches.
+_TORUS_EFFORT = 4.0
 # A run is escaping if its size has grown by this factor in each of several stretches, and it is far away.
 _GROWTH = 1.5
 _GROWING_STRETCHES = 4
@@ -84,6 +86,7 @@ class _Progress(Batch):
         tangents: one for each run.
         tangent_ages: the time since that was begun; NaN before.
         separates: whether it grew in the last stretch.
+        converges: whether its averages seem to, as on a torus.
     """
 
     counts: Array
@@ -98,6 +101,7 @@ class _Progress(Batch):
     tangents: Array
     tangent_ages: Array
     separates: Array
+    converges: Array
 
 
 @np.errstate(all="ignore")
@@ -109,7 +113,7 @@ def ends_of(runner: Runner, runs: Runs, effort: Effort = Effort()) -> Ends:  # n
         np.full(size, _FIRST_RETURNS), np.where(runs.are_free, _FIRST_STEPS, _FIRST_FLIGHT), zeros.copy(), zeros.copy(),
         np.full(size, np.inf), np.maximum(ends.peaks, np.maximum(system.largest, system.scale)).max(axis=1, initial=0),
         zeros.copy(), np.zeros((size, runner.n), bool), np.zeros(size, bool), np.zeros((size, 1, runner.d)),
-        np.full(size, np.nan), np.zeros(size, bool),
+        np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool),
     )  # fmt: skip
     is_open = np.ones(size, bool)
     while is_open.any():
@@ -143,11 +147,11 @@ def _stretch(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
     if len(rows := np.flatnonzero(returns.are_complete & ends.have(Fate.UNSETTLED) & ~is_still)):
         own, own_returns = ends[rows], returns if len(rows) == len(ends) else returns[rows]
         find_orbits(runner, own, own_returns)
-        progress.separates[rows] = _find_irregular(runner, own, own_returns, progress[rows], effort)
-        ends[rows] = own
+        _find_irregular(runner, own, own_returns, own_progress := progress[rows], effort)
+        ends[rows], progress[rows] = own, own_progress
     _find_accumulation(runner, ends, returns, progress)
     _doubt_remains(ends, progress, before, may_return)
-    has_steps = (progress.steps < effort.steps) & (returns.tallies[:, STEPS] > 0)
+    has_steps = (progress.steps < _most_steps(progress, effort)) & (returns.tallies[:, STEPS] > 0)
     goes_on = ends.are_sound & ends.have(Fate.UNSETTLED) & has_steps
     if len(rows := np.flatnonzero(goes_on)):
         runs = ends.runs[rows]
@@ -170,7 +174,7 @@ def _advance(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
         tangents = progress.tangents
     durations = np.where(runs.are_free & (progress.ages > 0), _AGEING * progress.ages, np.inf)
     # A stretch that is cut short tells nothing, so the last may take as many steps as all before it.
-    limits = Limits(progress.between.astype(float), np.full(len(runs), float(effort.steps)), durations)
+    limits = Limits(progress.between.astype(float), _most_steps(progress, effort), durations)
     returns = runner.advance(runs, count, limits, tangents)
     tallies = returns.tallies
     progress.steps += tallies[:, STEPS]
@@ -183,6 +187,10 @@ def _advance(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
     ends.intervals[:] = tallies[:, ELAPSED] / np.maximum(tallies[:, MADE], 1)
     ends.paces[:] = np.where(tallies[:, IMPULSES] > 0, tallies[:, ELAPSED] / np.maximum(tallies[:, IMPULSES], 1), 1.0)
     return returns
+
+
+def _most_steps(progress: _Progress, effort: Effort) -> Array:
+    return np.where(progress.converges, _TORUS_EFFORT, 1.0) * effort.steps
 
 
 def _has_stopped(ends: Ends) -> Array:
@@ -244,13 +252,14 @@ def _doubt_remains(ends: Ends, progress: _Progress, before: Array, may_return: A
     ends.states[traces] = _REVIVED * np.sign(before[traces])
 
 
-def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Progress, effort: Effort) -> Array:
-    """Give their verdicts to chaotic and quasi-periodic runs. Return which runs separate their neighbours."""
+def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Progress, effort: Effort) -> None:
+    """Give their verdicts to chaotic and quasi-periodic runs."""
     count, n, system = returns.times.shape[1], runner.n, runner.system
     total = returns.growth[..., :1].sum(axis=(1, 2))
-    is_open = ends.have(Fate.UNSETTLED)
+    is_open, has_separated = ends.have(Fate.UNSETTLED), progress.separates.copy()
+    progress.separates[:], progress.converges[:] = total > 0, False
     if count < _LEAST_RETURNS or not returns.growth.size or not is_open.any():
-        return np.asarray(total > 0)
+        return
     is_rare = system.rare & (np.fmax(-ends.low, ends.high) < _RARE * np.minimum(system.scale, ends.peaks) + TRACE)
     if is_rare.any():
         early, late = (np.abs(returns.points[:, part, :n]) for part in (slice(count // 4), slice(-count // 4, None)))
@@ -262,11 +271,13 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
     ends.exponents[ends.have(Fate.UNSETTLED)] = exponents[ends.have(Fate.UNSETTLED)]
     is_longest = 2 * count > min(MOST_RETURNS, MOST_NUMBERS // runner.numbers_per_return)
     has_lasted = (returns.tallies[:, STEPS] >= effort.patience) | (is_longest & (progress.steps >= 2 * effort.patience))
-    if len(rows := np.flatnonzero(is_open & is_chaotic & has_lasted & progress.separates & (progress.growing == 0))):
+    if len(rows := np.flatnonzero(is_open & is_chaotic & has_lasted & has_separated & (progress.growing == 0))):
         ends.fates[rows[~are_spreading(returns.points[rows, :, :n], NOISE * runner.tolerance)]] = Fate.CHAOTIC
     if len(rows := np.flatnonzero(is_open & ~is_chaotic & (np.abs(total) < np.log(1 / runner.tolerance / NOISE)))):
         ages = progress.tangent_ages[rows] - returns.tallies[rows, ELAPSED]
-        rows = rows[are_quasi_periodic(returns[rows], *return_units(runner, ends[rows]), ages, runner.tolerance)]
-        ends.fates[rows], ends.exponents[rows] = Fate.QUASI_PERIODIC, 0.0
+        is_torus, converges = are_quasi_periodic(
+            returns[rows], *return_units(runner, ends[rows]), ages, runner.tolerance
+        )
+        progress.converges[rows] = converges & (ends.orders[rows] == 0)
+        ends.fates[rows[is_torus]], ends.exponents[rows[is_torus]] = Fate.QUASI_PERIODIC, 0.0
     ends.orders[ends.have(Fate.CHAOTIC, Fate.QUASI_PERIODIC)] = 0
-    return np.asarray(total > 0)

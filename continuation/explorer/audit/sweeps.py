@@ -29,6 +29,11 @@ _DENSE = 300
 _FINEST = 2.0**-15
 # The work that sampling beyond `_ALWAYS` may take: a second or two on two cores.
 _DENSITY_WORK = 3e6
+# A gap between two stable stretches gets a run of its own if it is wider than this share of the range.
+_NARROWEST_GAP = 2e-4
+# Periods may be added without end, so only this many gaps do, in each of so many rounds.
+_MOST_GAPS = 8
+_GAP_ROUNDS = 2
 # Two attractors are taken for one if their ranges overlap by this share of the smaller, in the first few states.
 _OVERLAP = 0.5
 _COMPARED_STATES = 8
@@ -98,6 +103,18 @@ class Sweeps:
             yield from self._marches()
             cost = scan.work - before
         scan.adds_detail = True
+        for _ in range(_GAP_ROUNDS):
+            scan.from_start(self._bare_gaps())
+            yield
+
+    def _bare_gaps(self) -> Array:
+        """Return the middles of the widest gaps between stable stretches that no run has fallen into."""
+        spans = known.spans_of(self.scan.system, self.branches)
+        edges = np.unique([end for span in spans for end in (span.low, span.high)])
+        middles, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / self.span
+        is_empty = np.diff(np.searchsorted(np.sort(self.scan.values), edges)) == 0
+        rows = np.flatnonzero(is_empty & (widths > _NARROWEST_GAP) & ~self._covered(middles))
+        return np.asarray(middles[rows[np.argsort(-widths[rows])[:_MOST_GAPS]]])
 
     def _lively(self) -> Array:
         return np.asarray(self.scan.are_irregular | self.scan.notes.is_long)
