@@ -35,26 +35,26 @@ def measured(checkout: Path, cache: Path, *arguments: str) -> tuple[float, float
 
 
 def main(other: Path, folder: Path) -> None:
-    def compare(what: str, target: float, repeats: int, *arguments: str) -> None:
+    def compare(what: str, repeats: int, *arguments: str) -> None:
         """A command that is repeated is timed at its best, so the first time serves to warm it up."""
         (ours, memory), (theirs, _) = (
             min(measured(checkout, folder / name, *arguments) for _ in range(repeats))
             for checkout, name in ((HERE, "ours"), (other, "theirs"))
         )
         ratio = f"{ours:6.2f} s / {theirs:6.2f} s = {ours / theirs:5.2f}"
-        print(f"{what:<44} {ratio}   target <= {target:<4}   {memory:.0f} MB", flush=True)
+        print(f"{what:<44} {ratio}   {memory:.0f} MB", flush=True)
 
     # An installed package has its byte code.
     for checkout, package in itertools.product((HERE, other), PACKAGES):
         compileall.compile_dir(checkout / package, quiet=1)
 
-    compare("foldline --help", 0.15, 5, "--help")
-    compare("explore lai2020, with an empty cache", 0.6, 1, "explore", "lai2020")
-    compare("explore lai2020", 0.6, 5, "explore", "lai2020")
-    compare("explore tian_li2022_cascade", 0.4, 3, "explore", "tian_li2022_cascade")
+    compare("foldline --help", 5, "--help")
+    compare("explore lai2020, with an empty cache", 1, "explore", "lai2020")
+    compare("explore lai2020", 5, "explore", "lai2020")
+    compare("explore tian_li2022_cascade", 3, "explore", "tian_li2022_cascade")
     for name, model in tomllib.loads((HERE / "benchmarks" / "planes.toml").read_text()).items():
         (folder / "plane.toml").write_text(tomli_w.dumps(model))
-        compare(f"explore the plane of {name}", 0.25, 2, "explore", "plane.toml")
+        compare(f"explore the plane of {name}", 2, "explore", "plane.toml")
 
 
 if __name__ == "__main__":

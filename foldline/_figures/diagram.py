@@ -12,13 +12,12 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from continuation.arrays import TINY, Array
+from continuation.arrays import Array
 from continuation.compiled.system import LARGEST_DENSE, System
-from continuation.diagram.attraction import are_in_windows, irregular_values
+from continuation.diagram.attraction import irregular_values
 from continuation.diagram.branch import Branch, Segment, title_of
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import Kind, Stability
-from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.text import words
 from continuation.errors import InputError
 from continuation.explorer.audit.enlargement import enlarged
@@ -27,6 +26,7 @@ from continuation.storage.atomic import PathLike
 from foldline._figures import views
 from foldline._figures.labelling import Label, label_points
 from foldline._figures.look import choices
+from foldline._figures.orbit_diagram import draw_exponents, scanned_points
 from foldline._figures.sheet import canvas, finish, keep_view, legend, settle, title
 from foldline._figures.style import COLOURS, colour, dots, ink, line, literal, marker, named, paper, small
 from foldline._formats.quantities import (
@@ -166,9 +166,9 @@ def _draw_panel(
             set_scale("log")
     runs = diagram.orbit_diagram if "lyapunov" in names else telling_runs(diagram)
     labels = draw_branches(ax, branches, colours, x, y, over_chaos=len(irregular_values(runs)) > 0)
-    across, up = _scanned(runs, next(iter(diagram.vary)), x, y)
+    across, up = scanned_points(runs, next(iter(diagram.vary)), x, y)
     if y == "lyapunov":
-        across, up = _draw_exponents(ax, diagram, colours, x, np.array([across, up]))
+        across, up = draw_exponents(ax, diagram, {b: colours[b][0] for b in colours}, x, np.array([across, up]))
     elif len(up):
         ax.plot(across, up, rasterized=True, label="_attractor", **dots(1.2 if len(up) > 30_000 else 1.9))
     if limits[0]:
@@ -185,23 +185,6 @@ def _draw_panel(
     ):
         ax.set_ylim(view)
     return labels
-
-
-def _draw_exponents(ax: Axes, diagram: Diagram, colours: Colours, x: str, scanned: Array) -> Array:
-    """Draw the largest exponent of the runs, and that along the stable branches. Return all the points."""
-    ax.plot(*scanned, rasterized=True, **dots(2.2, ink()))
-    ax.axhline(0, color="0.6", linewidth=0.7)
-    points = [scanned]
-    for branch in colours if x in diagram.vary else ():
-        along = _exponents(branch, x, per_impulse=bool(diagram.model.impulses))
-        stable = along[:, np.isfinite(along[1])]
-        runs = (scanned[0] > stable[0].min(initial=np.inf)) & (scanned[0] < stable[0].max(initial=-np.inf))
-        in_window = are_in_windows(stable[0], diagram.orbit_diagram, float(np.ptp(diagram.vary[x]))).all()
-        # The exponent of a periodic solution has cusps, which runs show better wherever they are the denser.
-        if branch.records.stationary or not (in_window or runs.sum() > stable.shape[1]):
-            ax.plot(*along, color=colours[branch][0], linewidth=0.9)
-            points.append(stable)
-    return np.hstack(points)
 
 
 def _keeps_signs(diagram: Diagram) -> bool:
@@ -232,30 +215,6 @@ def _enlarge(row: list[Axes], diagram: Diagram, labels: list[Label]) -> None:
 
 def _tint(share: float) -> Any:
     return tuple((1 - share) * np.array(to_rgb(paper())) + share * np.array(to_rgb(ink())))
-
-
-def _scanned(scan: OrbitDiagram | None, parameter: str, x: str, y: str) -> tuple[Array, Array]:
-    """Return the finite points of the orbit diagram, if it has both quantities."""
-    columns = {"lyapunov": scan.lyapunov[:, None], parameter: scan.values[:, None], **scan.state} if scan else {}
-    if x not in columns or y not in columns:
-        return np.zeros(0), np.zeros(0)
-    across, up = np.broadcast_arrays(columns[x], columns[y])
-    # A periodic run repeats its points, which need be drawn only once.
-    points = np.unique((across + 1j * up)[np.isfinite(across) & np.isfinite(up)])
-    return points.real, points.imag
-
-
-def _exponents(branch: Branch, x: str, *, per_impulse: bool) -> Array:
-    """Return `x` and the largest Lyapunov exponent along a branch, in the orbit diagram's unit; NaN where unstable."""
-    records = branch.records
-    if records.stationary:
-        exponents = np.where(np.isfinite(records.spectrum), records.spectrum.real, -np.inf).max(axis=1, initial=-np.inf)
-    else:
-        largest = np.log(np.abs(records.spectrum).max(axis=1, initial=0) + TINY)
-        exponents = largest / ((branch.order or 1) if records.discrete else records.period)
-    # What has no impulses has no exponent for each.
-    is_shown = (records.unstable == 0) & (records.discrete or not per_impulse) & (exponents > np.log(TINY) / 2)
-    return np.array([branch.parameters[x], np.where(is_shown, exponents, np.nan)])
 
 
 def annotate(

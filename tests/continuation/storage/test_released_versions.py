@@ -87,3 +87,11 @@ def test_version_2_of_a_delay_equation():
     diagram = load("v2_delay")
     assert diagram["H1"].eigenvalues[0] == pytest.approx(1.5707963268j)
     assert diagram.at(r=1.571)[-1].period == pytest.approx(4, abs=1e-3)
+
+
+def test_version_3_of_chaos_is_sampled_again_in_an_enlarged_view():
+    diagram = load("v3_chaos")
+    runs = diagram.orbit_diagram
+    assert runs.final.shape == (len(runs.values), 2) and (runs.values > 3.99).sum() < 10
+    (dots,) = (line for line in fl.plot(diagram, xlim=(3.99, 4)).axes[0].lines if line.get_label() == "_attractor")
+    assert len(np.unique(dots.get_xdata()[dots.get_xdata() > 3.99])) > 200
