@@ -28,6 +28,8 @@ _LEAST_SWING = 0.03
 _FURTHEST = 0.05
 # Nor on to an orbit that multiplies errors by more than this, unless the run is already on it.
 _HOPELESS = 2.0
+# Up to this order Newton's method is cheap enough to be tried on any run that nearly repeats.
+_SHORT = 16
 # A species that Newton's method has shrunk by this factor is absent from the orbit.
 _VANISHED = 1e-4
 #: A population below this is at the edge of the range of floating point, and stands for any smaller one.
@@ -36,7 +38,7 @@ TRACE = 1e-200
 _LINGERING = 256
 # One that repels must have held the run against this many powers of e, as only an invariant set can.
 _HELD = 10.0
-# Without Newton's method, a tangent must shrink by this many powers of e in the last half of the stretch.
+# A tangent counts as shrinking if it does so by this many powers of e in the last half of the stretch.
 _SHRINKING = 1.0
 
 
@@ -104,6 +106,8 @@ def find_orbits(runner: Runner, ends: Ends, returns: Returns) -> None:
         return
     # In chaos a run comes close to unstable orbits all the time.
     is_hopeful = (gaps < noise) | (returns.growth[:, -count // LAPS :, :1].sum(axis=(1, 2)) < np.log(_HOPELESS))
+    # On a torus it nearly repeats after many long lags, but there its tangent does not shrink.
+    is_hopeful &= (gaps < noise) | (ends.orders <= _SHORT) | (growth < -_SHRINKING)
     for order in np.unique(ends.orders[is_hopeful & (ends.orders > 0)]).tolist():
         rows = np.flatnonzero(is_hopeful & (ends.orders == order))
         own = ends[rows]

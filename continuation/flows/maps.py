@@ -37,7 +37,8 @@ _ITERATION_WORK = 0.01
 
 @helper
 def _iterate(
-    handle: Handle, weights: Array, turns: Array, point: Array, image: Array, points: Array, growth: Array, ranges: Array
+    handle: Handle, weights: Array, turns: Array, point: Array, image: Array, points: Array, growth: Array,
+    ranges: Array,
 ) -> int:  # fmt: skip
     """Iterate `point`, which holds states, tangents, time and parameters, until `points` is full. Return how often."""
     n, m, no_velocity = weights.size, image.size, image[:0]
