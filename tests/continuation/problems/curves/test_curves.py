@@ -1,8 +1,8 @@
+import array
 import math
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
 
 import foldline as fl
 
@@ -157,10 +157,9 @@ def test_doublings_and_grazings_of_an_impulsive_model_agree_with_a_slice():
 
 
 def test_a_function_that_cannot_be_traced_gets_curves_too():
-    cube = CubicSpline([-1, 0, 1, 2], [-1, 0, 1, 8])
-
     def rates(t, u, a, b):
-        return [a + b * u[0] - cube(u[0])]
+        (x,) = array.array("d", u)  # No symbol fits into an array of doubles.
+        return [a + b * x - x**3]
 
     diagram = fl.explore(fl.Model.from_function(rates, ["x"], {"a": 0, "b": 1}), {"a": (-1, 1), "b": (-1, 1.5)})
     assert places(diagram, "cusp") == pytest.approx(np.zeros((1, 2)), abs=1e-6)
