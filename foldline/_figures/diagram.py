@@ -45,6 +45,8 @@ Colours = dict[Branch, tuple[str, str]]
 
 _MOST_PANELS = 4
 _CYCLES_DRAWN = 24
+# The whole range is drawn this much wider than its enlarged part, which leaves room for the labels of both.
+_WHOLE_TO_DETAIL = 1.7
 
 
 def plot_diagram(
@@ -73,7 +75,7 @@ def plot_diagram(
     if x in diagram.vary and (view := detail or xlim):
         # A stored Python function cannot be run, and keeps the runs that it has.
         with contextlib.suppress(InputError):
-            diagram = enlarged(runner_of, diagram, view)
+            diagram = enlarged(runner_of, diagram, view, 1 / (1 + _WHOLE_TO_DETAIL) if detail else 1.0)
     figure, grid = _panels(ax, path, names, 2 if detail else 1)
     keep_view(xlim, ylim)
     labels = []
@@ -146,7 +148,7 @@ def _panels(ax: Axes | None, path: PathLike | None, names: list[str], columns: i
     heights = [1.2 if name == "lyapunov" and len(names) > 1 else tall for name in names]
     figure, axes = canvas(
         ax, path, len(names), columns, sharex="col", size=(7.6 if columns == 1 else 9.4, 0.8 + sum(heights)),
-        height_ratios=heights, width_ratios=[1.7, 1][:columns],
+        height_ratios=heights, width_ratios=[_WHOLE_TO_DETAIL, 1][:columns],
     )  # fmt: skip
     return figure, [axes[i : i + columns] for i in range(0, len(axes), columns)]
 

@@ -18,14 +18,17 @@ from continuation.models.model import guarded
 from continuation.problems.base.restart import calibrated
 from continuation.problems.base.slices import OFFSET
 
-# A view gets this many runs, one for every second pixel, unless it has half as many already.
+# A view as wide as a figure gets this many runs, one for every second pixel, unless it has half as many already.
 _RUNS = 500
 # They may take this much work, a second or two.
 _WORK = 4e6
 
 
-def enlarged(runner_of: RunnerOf, diagram: Diagram, view: Interval) -> Diagram:
-    """Return the diagram with an orbit diagram that is dense in `view`, if anything there is on no branch."""
+def enlarged(runner_of: RunnerOf, diagram: Diagram, view: Interval, width: float = 1.0) -> Diagram:
+    """Return the diagram with an orbit diagram that is dense in `view`, if anything there is on no branch.
+
+    The view takes this share of the `width` of a figure.
+    """
     old, (name, (low, high)) = diagram.orbit_diagram, next(iter(diagram.vary.items()))
     low, high = max(low, view[0]), min(high, view[1])
     if old is None or old.final is None or not low < high:
@@ -33,18 +36,19 @@ def enlarged(runner_of: RunnerOf, diagram: Diagram, view: Interval) -> Diagram:
     sources = np.flatnonzero(np.isfinite(old.final).all(axis=1))
     first, last = np.searchsorted(old.values[sources], [low, high])
     sources = sources[max(0, first - 1) : last + 1]
-    if len(sources) > _RUNS / 2 or not np.isin(np.array(old.fates)[sources], (*IRREGULAR, Fate.LONG)).any():
+    count = round(_RUNS * width)
+    if len(sources) > count / 2 or not np.isin(np.array(old.fates)[sources], (*IRREGULAR, Fate.LONG)).any():
         return diagram
-    values = low + (high - low) * (np.arange(_RUNS) + OFFSET) / _RUNS
+    values = low + (high - low) * (np.arange(count) + OFFSET) / count
     # Where attractors coexist, the runs go on from each in turn.
-    turn = np.arange(_RUNS) % 4 - 2
+    turn = np.arange(count) % 4 - 2
     sources = sources[np.clip(np.searchsorted(old.values[sources], values) + turn, 0, len(sources) - 1)]
     with guarded(diagram.model), Budget().in_force():
         system = System(diagram.model, {name: diagram.vary[name]}, diagram.vary)
         runner = runner_of(calibrated(system, [branch.records for branch in diagram.branches]))
         final, scan = old.final[sources], Scan(runner)
         runs = runner.resumed(system.place(final[:, :-1], old.values[sources, None], final[:, -1]))
-        for own in scan.passes(values, _WORK):
+        for own in scan.passes(values, _WORK * width):
             scan.from_runs(runner.moved(runs[own], values[own, None]))
         new = scan.orbit_diagram(known.covered(system, diagram.branches, scan.values))
     return diagram if new is None else replace(diagram, orbit_diagram=_merged(old, new))
