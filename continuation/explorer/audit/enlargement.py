@@ -18,7 +18,7 @@ from continuation.models.model import guarded
 from continuation.problems.base.restart import calibrated
 from continuation.problems.base.slices import OFFSET
 
-# A view as wide as a figure gets this many runs, one for every second pixel, unless it has half as many already.
+# A view as wide as a figure is cut into this many cells, of two pixels each. Each that has no run gets one.
 _RUNS = 500
 # They may take this much work, a second or two.
 _WORK = 4e6
@@ -37,11 +37,12 @@ def enlarged(runner_of: RunnerOf, diagram: Diagram, view: Interval, width: float
     first, last = np.searchsorted(old.values[sources], [low, high])
     sources = sources[max(0, first - 1) : last + 1]
     count = round(_RUNS * width)
-    if len(sources) > count / 2 or not np.isin(np.array(old.fates)[sources], (*IRREGULAR, Fate.LONG)).any():
+    cells = np.flatnonzero(np.histogram(old.values, count, (low, high))[0] == 0)
+    if not len(cells) or not np.isin(np.array(old.fates)[sources], (*IRREGULAR, Fate.LONG)).any():
         return diagram
-    values = low + (high - low) * (np.arange(count) + OFFSET) / count
+    values = low + (high - low) * (cells + OFFSET) / count
     # Where attractors coexist, the runs go on from each in turn.
-    turn = np.arange(count) % 4 - 2
+    turn = cells % 4 - 2
     sources = sources[np.clip(np.searchsorted(old.values[sources], values) + turn, 0, len(sources) - 1)]
     with guarded(diagram.model), Budget().in_force():
         system = System(diagram.model, {name: diagram.vary[name]}, diagram.vary)
