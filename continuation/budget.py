@@ -1,7 +1,8 @@
 """The limits of a run's work and time, which every long loop checks.
 
 Work is counted in units of about a microsecond, from the sizes of what is computed. So a run that stays within its
-limit of work does the same on any machine; the clock only ever stops it.
+limit of work does the same on any machine; the clock only ever stops it. That holds too when the user lifts the limit
+of work: the parts of the run keep their shares of it, and go on further only where they would have been cut short.
 """
 
 import contextlib
@@ -25,53 +26,76 @@ class Portion:
     is_spent: bool = False
 
 
-class Budget:
-    """Limits of `work` and of `seconds`. Without the first, portions are shares of the second."""
+@dataclass
+class _Limit:
+    """A limit that is passed when both the share `used` of the work and so many `seconds` are."""
 
-    def __init__(self, work: float = math.inf, seconds: float = math.inf) -> None:
-        self.work, self.seconds = work, seconds
+    used: float
+    seconds: float
+
+
+class Budget:
+    """Limits of `work` and of `seconds`. If the first `is_lifted`, it only measures the shares of the parts."""
+
+    def __init__(self, work: float = math.inf, seconds: float = math.inf, *, is_lifted: bool = False) -> None:
+        self.work, self.seconds, self.is_lifted = work, seconds, is_lifted
         self.outer: Budget | None = None
-        self.done, self.began, self._ceiling = 0.0, time.monotonic(), 1.0
+        self.done, self.began = 0.0, time.monotonic()
+        self._limits = [_Limit(-math.inf, seconds), _Limit(math.inf if is_lifted else 1.0, -math.inf)]
 
     @property
     def used(self) -> float:
-        """The share of the whole that is spent."""
-        return self.done / self.work if self.work < math.inf else (time.monotonic() - self.began) / self.seconds
+        """The share of the work that is spent."""
+        return self.done / self.work
 
     @property
-    def is_over(self) -> bool:
-        """Whether the whole run must stop."""
-        return self.used > 1 or time.monotonic() - self.began > self.seconds
+    def left(self) -> float:
+        """The share of the work that may still be spent."""
+        return math.inf if self.is_lifted else 1 - self.used
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds that have been counted."""
+        return time.monotonic() - self.began
+
+    def _is_passed(self) -> bool:
+        used, elapsed = self.used, self.elapsed
+        return any(used > limit.used and elapsed > limit.seconds for limit in self._limits)
 
     def spend(self, work: float) -> None:
         """Count some work, and raise `OutOfTimeError` at a limit."""
         self.done += work
-        if self.used > self._ceiling or time.monotonic() - self.began > self.seconds:
+        if self._is_passed():
             raise OutOfTimeError
 
     def part(self, share: float) -> "Budget":
         """Return a budget of its own, with a share of this one. What it spends is not counted here."""
-        left = self.seconds - (time.monotonic() - self.began)
-        return Budget(share * self.work, left if self.work < math.inf else min(left, share * self.seconds))
+        part = Budget(share * self.work, self.seconds - self.elapsed, is_lifted=self.is_lifted)
+        part._limits.append(_Limit(1.0, share * self.seconds))
+        return part
 
     @contextlib.contextmanager
-    def portion(self, share: float) -> Iterator[Portion]:
-        """End a block quietly once it has used a `share` of the whole. Limits further out still raise."""
-        outer = self._ceiling
+    def portion(self, share: float, *, is_needed: bool = False) -> Iterator[Portion]:
+        """End a block quietly once it has used a `share` of the work. Limits further out still raise.
+
+        If the limit of work is lifted, a block that `is_needed` for a complete result has that share of the time too.
+        """
+        limit = _Limit(math.inf, self.elapsed + share * self.seconds if is_needed and self.is_lifted else -math.inf)
 
         def renew() -> None:
-            self._ceiling = min(outer, self.used + share)
+            limit.used = self.used + share
 
         portion = Portion(renew)
         renew()
+        self._limits.append(limit)
         try:
             yield portion
         except OutOfTimeError:
             portion.is_spent = True
-            if self.is_over or self.used > outer:
-                raise
         finally:
-            self._ceiling = outer
+            self._limits.pop()
+        if portion.is_spent and self._is_passed():
+            raise OutOfTimeError
 
     @contextlib.contextmanager
     def in_force(self) -> Iterator[None]:

@@ -120,7 +120,7 @@ class Expansion:
 
     def _inverse_iteration(self, value: complex) -> tuple[Array, Array]:
         nudge = _SHIFT * (abs(self._a).max() if self.links == 1 else 1.0)
-        factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(self._a - (value + nudge) * self._m))
+        factors = _factorised(self._a - (value + nudge) * self._m)
         q = p = np.random.default_rng(0).standard_normal(len(self._units)).astype(np.result_type(value, float))
         for _ in range(_SWEEPS):
             q, p = factors.solve(self._m @ q), factors.solve(self._m.T @ p, "T")
@@ -139,12 +139,7 @@ class Expansion:
             matrix = scipy.sparse.block_array(blocks) if self._sparse else np.block(blocks)
             scaled = np.append(scaled, 0.0)
         if self._sparse:
-            try:
-                solution = scipy.sparse.linalg.splu(matrix.astype(np.result_type(matrix.dtype, scaled)).tocsc()).solve(
-                    scaled
-                )
-            except RuntimeError as error:
-                raise np.linalg.LinAlgError(str(error)) from None
+            solution = _factorised(matrix.astype(np.result_type(matrix.dtype, scaled))).solve(scaled)
         else:
             solution = np.linalg.solve(matrix, scaled)
         return np.asarray(solution[: len(rhs)] * self._units)
@@ -187,6 +182,14 @@ class Expansion:
         values = self._derivative(len(vectors), directions.reshape(-1, self.links, self.n + 1))
         total = (weights @ values.reshape(len(weights), -1)).reshape(self.links, self.n)
         return np.asarray(total * sizes.prod(axis=0)).ravel()
+
+
+def _factorised(matrix: Any) -> scipy.sparse.linalg.SuperLU:
+    """Return the sparse LU factors of a matrix. A singular one raises `LinAlgError`, as with dense solvers."""
+    try:
+        return scipy.sparse.linalg.splu(scipy.sparse.csc_array(matrix))
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
 
 
 def _merged(directions: Array, weights: Array, order: int) -> tuple[Array, Array]:

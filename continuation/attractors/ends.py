@@ -122,6 +122,11 @@ class Ends(Batch):
         return self.runs.inputs[:, : self.low.shape[1]]
 
     @property
+    def magnitudes(self) -> Array:
+        """The greatest absolute value of each state, within its range."""
+        return np.asarray(np.fmax(-self.low, self.high))
+
+    @property
     def periods(self) -> Array:
         """The period in time of each run that repeats."""
         return np.asarray(self.orders * self.intervals)

@@ -181,7 +181,7 @@ def _advance(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
     progress.ages += tallies[:, ELAPSED]
     progress.tangent_ages += tallies[:, ELAPSED]
     ends.low[:], ends.high[:] = returns.ranges[:, LOW], returns.ranges[:, HIGH]
-    ends.peaks[:] = np.fmax(ends.peaks, np.fmax(-ends.low, ends.high))
+    ends.peaks[:] = np.fmax(ends.peaks, ends.magnitudes)
     ends.outcomes[:], ends.orders[:] = tallies[:, OUTCOME], 0
     ends.impulses += tallies[:, IMPULSES].astype(int)
     ends.intervals[:] = tallies[:, ELAPSED] / np.maximum(tallies[:, MADE], 1)
@@ -198,7 +198,7 @@ def _has_stopped(ends: Ends) -> Array:
 
 
 def _largest(runner: Runner, ends: Ends) -> Array:
-    return np.asarray((np.fmax(-ends.low, ends.high) * ~runner.system.angles.mask).max(axis=1))
+    return np.asarray((ends.magnitudes * ~runner.system.angles.mask).max(axis=1))
 
 
 def _find_escapes(runner: Runner, ends: Ends, returns: Returns, progress: _Progress, effort: Effort) -> None:
@@ -260,7 +260,7 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
     progress.separates[:], progress.converges[:] = total > 0, False
     if count < _LEAST_RETURNS or not returns.growth.size or not is_open.any():
         return
-    is_rare = system.rare & (np.fmax(-ends.low, ends.high) < _RARE * np.minimum(system.scale, ends.peaks) + TRACE)
+    is_rare = system.rare & (ends.magnitudes < _RARE * np.minimum(system.scale, ends.peaks) + TRACE)
     if is_rare.any():
         early, late = (np.abs(returns.points[:, part, :n]) for part in (slice(count // 4), slice(-count // 4, None)))
         ends.absent[is_open] = (is_rare & ((late.max(axis=1) <= early.min(axis=1)) | progress.underflowed))[is_open]

@@ -85,7 +85,7 @@ def return_units(runner: Runner, ends: Ends) -> tuple[Array, Array]:
 
     A flow that can rest is measured against its swing, so that a dying spiral does not seem to repeat.
     """
-    turns, size = runner.turns(ends.runs), sizes(np.maximum(np.abs(ends.low), np.abs(ends.high)), ends.peaks)
+    turns, size = runner.turns(ends.runs), sizes(ends.magnitudes, ends.peaks)
     size = np.where(runner.system.angles.mask, runner.system.scale, size)
     swing = np.minimum(ends.high - ends.low, size)
     swing = np.maximum(swing, _LEAST_SWING * (swing / size).max(axis=1, keepdims=True) * size) + TINY
@@ -147,6 +147,10 @@ def _judge_by_newton(runner: Runner, ends: Ends, metric: _Metric, past: Array, s
     stays = np.where(ends.stabilities == REPELS, is_held, first < noise * past.shape[1])
     # A rare species may still invade.
     stays &= (distance < noise) & ~(ends.absent & (np.abs(now[:, :n]) > TRACE)).any(axis=1)
+    # So may one that grows too slowly to show in the multipliers, as under a weak Allee effect.
+    stays &= (ends.stabilities != NEUTRAL) | ~(rare & ~ends.absent & (np.abs(ends.states) < noise * ends.peaks)).any(
+        axis=1
+    )
     ends.fates[np.isfinite(logs) & np.where(ends.stabilities == ATTRACTS, is_near, stays)] = Fate.PERIODIC
     periods, impulses = laps.times[:, -1], laps.tallies[:, IMPULSES]
     ends.exponents[:], ends.intervals[:] = logs / periods, periods / order

@@ -50,9 +50,13 @@ def beside(system: System, states: Array, random: np.random.Generator) -> Array:
 
 def blurred(system: System, states: Array) -> Array:
     """Move rows of `states` by far less than a user could tell. What is zero stays so."""
-    moved = states * (1 + _BLUR * np.cos(np.arange(1, system.n + 1) ** 2.0))
-    # A jump may have put a state on its guard, or a user may have.
-    return states if system.model.impulses else np.asarray(np.clip(moved, system.lower, system.upper))
+    if system.model.impulses:
+        return states  # A jump may have put a state on its guard, or a user may have.
+    moves = _BLUR * states * np.cos(np.arange(1, system.n + 1) ** 2.0)
+    moved = np.clip(states + moves, system.lower, system.upper)
+    moved[:, system.laws.pivots] -= (moved - states) @ system.laws.weights.T
+    # A conserved total may leave no room for that.
+    return np.where(((moved >= system.lower) & (moved <= system.upper)).all(axis=1, keepdims=True), moved, states)
 
 
 def calibrate(runner: Runner) -> None:

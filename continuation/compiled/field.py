@@ -70,6 +70,7 @@ class SymbolicField(Field):
         self.outputs, self.inputs = [se.sympify(output) for output in outputs], list(inputs)
         self.size, self.width = len(outputs), len(inputs)
         self._routines: dict[Hashable, Routine] = {}
+        self._siblings: dict[tuple[Expr, ...], SymbolicField] = {}
         # SymEngine cannot differentiate floor, so each one is a constant symbol until the code is generated.
         floors = {atom for output in self.outputs for atom in output.atoms(se.floor)}
         hidden = {atom: se.Symbol(f"floor_{i}") for i, atom in enumerate(sorted(floors, key=str))}
@@ -104,6 +105,12 @@ class SymbolicField(Field):
             return self.inputs + [symbol for row in path for symbol in row], outputs
 
         return self._compiled(("series", order, flow), build)
+
+    def sibling(self, outputs: Sequence[Expr]) -> "SymbolicField":
+        """Return the field with other outputs in the same inputs, compiling it only once."""
+        if (key := tuple(outputs)) not in self._siblings:
+            self._siblings[key] = SymbolicField(key, self.inputs, self._own)
+        return self._siblings[key]
 
     def derivatives(self, columns: Sequence[int]) -> list[list[Expr]]:
         """Return the rows of df/dz[columns] as expressions."""

@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
 
 from continuation.budget import current, spend
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.kinds import Kind
+from continuation.diagram.kinds import Kind, Stability
 from continuation.diagram.labels import labelled
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.regions import Region
@@ -30,8 +32,12 @@ _STRIDE_WORK, _STEP_WORK, _CUBIC_WORK = 20, 5, 0.02
 # At first each half of a branch gets this share of the budget. Births stop for the searches at the second share used,
 # and a branch outside the orthant of the start gets the third.
 _FIRST_SHARE, _BEFORE_SEARCH, _FOREIGN_SHARE = 0.12, 0.3, 0.02
-# The cascades of periodic windows may take this much work, a second or two.
-_WINDOW_WORK = 1.5e6
+# The detail that `agenda.py` describes gets this share in all, a few seconds.
+_DETAIL_SHARE = 0.075
+# Each half of such a branch gets this share at first, and so does one of a higher order than the next number.
+_LONG_SHARE = 0.04
+# A solution of a higher order than this that has lost its stability is detail too, even on a branch that matters.
+_SHORT_ORDER = 2
 # A track is compared with the known branches this often, in case it has slid onto one.
 _RECOGNISE_EVERY = 64
 # Births up to this rank never wait for a search, which then need not find their branches again.
@@ -40,9 +46,20 @@ _PROMPT = Rank(False, 2)
 
 _FOREIGN = "outside the positive orthant, which the start never leaves, not everything was followed"
 
+_RESUMABLE = f"{UNFINISHED}; give max_seconds to go further"
+_LEFT = "not every part was resolved, where the solution is unstable or lies in a narrow window"
+_ENDLESS = (
+    "there are more unstable solutions, and doublings within narrow windows, than were followed; "
+    "follow() goes on from any point"
+)
+
 
 def _is_unfinished(branch: Branch) -> bool:
     return any(end.reason == UNFINISHED for end in branch.ends)
+
+
+def _is_long(problem: Problem) -> bool:
+    return problem.free == 1 and (problem.family.order or 0) > _SHORT_ORDER
 
 
 class Explorer:
@@ -74,6 +91,9 @@ class Explorer:
         self.on_branch: Callable[[Branch], None] | None = None
         self._agenda, self._steps = Agenda(), 0
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
+        self._branch_notes: list[tuple[Branch, str]] = []
+        self._searches: list[tuple[Iterator[Start], Mapping[str, Birth]]] = []
+        self._detail_used = 0.0
 
     def run(self, seeds: Iterable[Start | Doubt], births: Mapping[str, Birth], *, again: bool = True) -> None:
         """Follow each seed, and what is born from it and may attract. The rest waits for `catch_up`.
@@ -100,17 +120,40 @@ class Explorer:
     def finish(self) -> None:
         """Do all that waits: the births, and each branch that was cut short, while there is twice its share left."""
         self.catch_up(USEFUL)
-        while self._unfinished and (left := 1 - current().used) > 2 * _FIRST_SHARE:
+        while self._unfinished and (left := current().left) > 2 * _FIRST_SHARE:
             start, branch, births = self._unfinished[0]
             self._drop(branch)
             self._agenda.add(self.follow(start, share=left), births)
         self.catch_up()
-        stop = current().done + _WINDOW_WORK
-        while self._agenda.has_windows and current().done < stop and current().used < 1 - 2 * _FIRST_SHARE:
-            self._agenda.admit_window()
+        self.add_detail()
+
+    def search_later(self, starts: Iterator[Start], births: Mapping[str, Birth]) -> None:
+        """Put off a search that only adds detail."""
+        self._searches.append((starts, births))
+
+    def add_detail(self) -> None:
+        """Follow the detail for as long as its share lasts: what attracts first, then searches, then the rest."""
+        began = current().used - self._detail_used
+        for start, parent, births in self._details():
+            if self._detail_used > _DETAIL_SHARE or current().left < 2 * _LONG_SHARE:
+                return self.note(_ENDLESS)
+            if isinstance(start, Start):
+                self._take(start._replace(is_detail=True), parent, births)
+            else:
+                self.note(_ENDLESS)
             self.catch_up()
-        if self._agenda.has_windows:
-            self.note("some doublings within periodic windows were located, but not followed")
+            self._detail_used = current().used - began
+        return None
+
+    def _details(self) -> Iterator[tuple[Start | Doubt, Found | None, Mapping[str, Birth]]]:
+        def born(*, are_stable: bool) -> Iterator[tuple[Start | Doubt, Found, Mapping[str, Birth]]]:
+            for parent, births in self._agenda.details(are_stable=are_stable):
+                yield from ((start, parent, births) for start in self._born(parent, births))
+
+        yield from born(are_stable=True)
+        for starts, births in self._searches:
+            yield from ((start, None, births) for start in starts)
+        yield from born(are_stable=False)
 
     def _take(self, start: Start | Doubt, parent: Found | None, births: Mapping[str, Birth]) -> None:
         self.tick()
@@ -127,10 +170,10 @@ class Explorer:
             self.warn(f"stopped at the limit of {MAX_BRANCHES} branches; narrow the range or the domain")
         elif self.is_new(start):
             foreign, count = parent is not None and is_foreign(parent), len(self.branches)
-            self._agenda.add(
-                self.follow(start, relabel=True, share=_FOREIGN_SHARE if foreign else _FIRST_SHARE), births
-            )
-            if not foreign and len(self.branches) > count and _is_unfinished(self.branches[-1]):
+            is_long = start.is_detail or _is_long(start.problem)
+            share = _FOREIGN_SHARE if foreign else _LONG_SHARE if is_long else _FIRST_SHARE
+            self._agenda.add(self.follow(start, relabel=True, share=share), births)
+            if len(self.branches) > count and (self.branches[-1], _RESUMABLE) in self._warnings and not foreign:
                 self._unfinished.append((start, self.branches[-1], births))
 
     def _born(self, parent: Found, births: Mapping[str, Birth]) -> Iterator[Start | Doubt]:
@@ -201,7 +244,7 @@ class Explorer:
 
     def follow(self, start: Start, *, relabel: bool = False, share: float = 1.0) -> list[Found]:
         """Add the branch of `start`, and return the special points that are new. `relabel` allows `_is_doubled`."""
-        branch, marks, doubts = trace(start, self._watch, self.max_step, share)
+        branch, marks, endings, doubts = trace(start, self._watch, self.max_step, share)
         known = len(self.found)
         if (
             relabel
@@ -215,16 +258,31 @@ class Explorer:
         if branch.condition and not _is_unfinished(branch):
             self._supersede(start, branch)
         self.branches.append(branch)
-        doubts += [f"{UNFINISHED}; give max_seconds to go further"] * _is_unfinished(branch)
-        if doubts and start.problem.system.is_foreign(branch.records.state).all():
-            self.note(_FOREIGN)
-        else:
-            for doubt in doubts:
-                self.warn(doubt, branch)
+        if not branch.condition:
+            self._agenda.weigh(branch, float(np.ptp(start.problem.system.ranges[-1])))
+        self._remark(start, branch, endings, doubts)
         if self.on_branch is not None and not _is_unfinished(branch):
             self.on_branch(branch)
         spend()
         return self.found[known:]
+
+    def _remark(self, start: Start, branch: Branch, endings: Sequence[Ending], doubts: list[str]) -> None:
+        """Warn of what is doubtful about a new branch. If that concerns only detail, make it a note."""
+        for note in start.problem.notes(branch.records):
+            self.note(note)
+        for ending, row in zip(endings, (0, -1)):
+            is_detail = start.is_detail or (_is_long(start.problem) and branch.stability[row] != Stability.STABLE)
+            if ending.is_noted or (is_detail and not ending.complete):
+                self._branch_notes.append((branch, ending.reason if ending.is_noted else _LEFT))
+            elif not ending.complete:
+                doubts.insert(0, _RESUMABLE if ending.reason == UNFINISHED else ending.reason)
+        if doubts and start.problem.system.is_foreign(branch.records.state).all():
+            self.note(_FOREIGN)
+        elif doubts and start.is_detail:
+            self._branch_notes.append((branch, _LEFT))
+        else:
+            for doubt in doubts:
+                self.warn(doubt, branch)
 
     def _is_doubled(self, branch: Branch, marks: Mapping[int, Found]) -> bool:
         """Tell whether a cycle from simulation ends as the double of another, and so was given the wrong order.
@@ -248,13 +306,17 @@ class Explorer:
         ):
             where = f" at {format_values(about.parameters)}" if isinstance(about, SpecialPoint) else ""
             warnings.append(what if about is None else f"{label.get(about, 'a point')}{where}: {what}")
+        noted: dict[str, list[str]] = {}
+        for branch, what in dict.fromkeys(self._branch_notes):
+            noted.setdefault(what, []).extend([label[branch]] if branch in label else [])
+        notes = self.notes + [f"{', '.join(labels)}: {what}" for what, labels in noted.items() if labels]
         return Diagram(
             self.model,
             tuple(branches),
             tuple(points),
             self.plugins,
             tuple(warnings),
-            tuple(self.notes),
+            tuple(notes),
             orbit_diagram=self.orbit_diagram,
             survey=self.survey,
             regions=self.regions,

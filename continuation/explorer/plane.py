@@ -67,7 +67,7 @@ class Plane:
             explorer.run(self._starts(curves, slices, crossings), curves.births)
             for _ in range(_ROUNDS * is_last):
                 explorer.catch_up()
-                if not (aims := self._aims()) or current().used > _LAST_SHARE:
+                if not (aims := self._aims()) or current().left < 1 - _LAST_SHARE:
                     break
                 explorer.run(self._starts(curves, self._slices(aims), []), curves.births, again=False)
         finally:
@@ -125,7 +125,7 @@ class Plane:
                 crossings = self._crossings(scratch, name)
             warnings = scratch.diagram().warnings
         except OutOfTimeError:
-            warnings = ("it stopped at its share of the work",)
+            warnings = ("it stopped at its share of the work; give max_seconds to lift that",)
         except InputError as error:
             warnings = (str(error),)
         why = f"curves may be missed, as the slice at {other} = {value:.6g} is incomplete"

@@ -1,7 +1,6 @@
 """One whole run: each plug-in's search along the first parameter, then the curves in the plane of two."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,7 +17,6 @@ from continuation.explorer.explorer import Explorer
 from continuation.explorer.plane import Plane
 from continuation.explorer.progress import Progress
 from continuation.explorer.reduction.prepare import prepared
-from continuation.explorer.tracing import UNFINISHED
 from continuation.explorer.warming import second_core
 from continuation.models import entries
 from continuation.models.model import Model, changed, guarded
@@ -38,9 +36,6 @@ MOST_WORK, MOST_SECONDS = 4e7, 54.0
 _SLICE_SHARE = 0.35
 # What is done afterwards gets this share of the default work.
 _AFTERWARDS_SHARE = 0.5
-_SPENT = (
-    "stopped at the default limit of work; lower max_order, narrow the range, or give max_seconds to lift the limit"
-)
 
 
 class Options(TypedDict, total=False):
@@ -82,7 +77,7 @@ def explore_with(
     if resume and path is None:
         raise InputError("resume: give the path of the earlier run too")
     seconds = None if max_seconds is None else entries.positive(max_seconds, "max_seconds")
-    budget = Budget(MOST_WORK, MOST_SECONDS) if seconds is None else Budget(seconds=seconds)
+    budget = Budget(MOST_WORK, MOST_SECONDS) if seconds is None else Budget(MOST_WORK, seconds, is_lifted=True)
     with guarded(model), second_core(plugins.rehearsal), Progress(progress) as report, budget.in_force():
         model, doubts = prepared(
             plugins, _within_range(model), None if at_time is None else entries.number(at_time, "at_time")
@@ -142,7 +137,7 @@ def _run(explorer: Explorer, work: Callable[[Explorer], None]) -> BaseException 
     try:
         work(explorer)
     except OutOfTimeError:
-        explorer.warn(_SPENT if current().work < math.inf else "stopped at the time limit; resume the run to go on")
+        explorer.warn(_why_stopped(current()))
     except (KeyboardInterrupt, SystemError) as error:
         # Numba wraps an interrupt that arrives while a kernel is returning.
         if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):
@@ -150,13 +145,19 @@ def _run(explorer: Explorer, work: Callable[[Explorer], None]) -> BaseException 
         explorer.warn("interrupted; resume the run to go on")
         return interrupt
     else:
-        if current().work == math.inf and any(UNFINISHED in what for what in explorer.diagram().warnings):
-            explorer.warn("stopped at the time limit; resume the run to go on")
         runs = explorer.orbit_diagram
         is_told = runs is not None and (np.isfinite(runs.lyapunov).any() or (runs.fates and explorer.model.start))
         if not explorer.branches and not is_told:
             explorer.warn("no solution was found in the domain; if one exists, give a [start] near it")
     return None
+
+
+def _why_stopped(budget: Budget) -> str:
+    """Say whether the work or the clock ran out, and how to get further."""
+    if budget.is_lifted:
+        return f"stopped at the time limit of {budget.seconds:g} s; raise max_seconds, or resume the run to go on"
+    limit = "of work" if budget.left < 0 else f"of {budget.seconds:g} s on the clock"
+    return f"stopped at the default limit {limit}; lower max_order, narrow the range, or give max_seconds to lift it"
 
 
 def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
@@ -173,11 +174,12 @@ def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
     # The curves of equilibria cost next to nothing, so they come before any cycle.
     cheap = [plugin for plugin in plugins if plugin.record.stationary and not model.symbolic.uses_time]
     for chosen in [cheap] * (0 < len(cheap) < len(plugins) and model.forcing_period is None) + [plugins]:
-        with current().portion(_SLICE_SHARE) as portion:
+        with current().portion(_SLICE_SHARE, is_needed=True) as portion:
             _explore_slice(chosen, explorer, name)
             explorer.catch_up()
+            explorer.add_detail()
         if portion.is_spent:
-            explorer.warn(f"stopped at the share of the work that the slice along {name} may have")
+            explorer.warn(f"stopped at the share of the work that the slice along {name} may have; raise max_seconds")
         Plane(explorer, chosen, partial(_explore_slice, chosen)).explore(is_last=chosen is plugins)
     return explorer.finish()
 
@@ -217,6 +219,7 @@ def _search(explorer: Explorer, search: Search, plugins: Sequence[Plugin]) -> No
                 audit.begin()
                 audited = audit.starts(plugins[:count])
             explorer.run(itertools.chain(plugin.starts(search), audited), births)
+            explorer.search_later(plugin.details(search), births)
     finally:
         if audit and not search.system.absent.any():
             explorer.orbit_diagram = audit.orbit_diagram()

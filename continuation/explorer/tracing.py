@@ -11,7 +11,9 @@ from continuation.budget import OutOfTimeError, Portion, current, unlimited
 from continuation.diagram.branch import CLOSED, Branch, End
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
+from continuation.diagram.solution import SpecialPoint
 from continuation.explorer.recognition import reach, same_point
+from continuation.explorer.winding import end_if_retracing, snaking_limit
 from continuation.follower.blocks import Block
 from continuation.follower.curve import Ending, Found, Sample
 from continuation.follower.follower import Follower, Track
@@ -25,6 +27,8 @@ Watch = Callable[[Problem, Track], None]
 _ON_EDGE, _LEAVING = 1e-7, 1e-9
 # A loop has more samples than this. It can have closed only if its first sample is within so many chords of the last.
 _SHORTEST_LOOP, _CHORDS = 3, 1.5
+# And it must not lie behind that chord by more than this share of it, or the track is only leaving it.
+_BEHIND = 0.25
 # It comes home in the direction in which it left, to within this angle.
 _SAME_WAY = 0.3
 # A branch whose problem changes this often is gaining crossings without end.
@@ -47,10 +51,11 @@ class _Row(NamedTuple):
 
 
 class Traced(NamedTuple):
-    """A branch without labels, its special points by position, and what is doubtful about it."""
+    """A branch without labels, its special points by position, its two `endings`, and what else is doubtful."""
 
     branch: Branch
     marks: dict[int, Found]
+    endings: list[Ending]
     doubts: list[str]
 
 
@@ -77,7 +82,7 @@ def trace(start: Start, watch: Watch | None = None, max_step: float | None = Non
         parts = [each.tabulate([row.sample for row in stretch]) for each, stretch in stretches]
     columns = parts[0].joined(parts) if len(parts) > 1 else parts[0]
     branch = Branch(problem.family, columns, (End(endings[1].reason), End(endings[0].reason)), {})
-    doubts = [ending.reason for ending in endings if not ending.complete]
+    doubts = []
     for a, b in list(_unexplained(problem, columns, marks)):
         if (fold := _steep_fold(rows, columns, a, b)) is not None:
             marks[fold[0]] = fold[1]
@@ -86,7 +91,7 @@ def trace(start: Start, watch: Watch | None = None, max_step: float | None = Non
                 f"stability changes between {' and '.join(map(problem.box.where, columns.parameters[[a, b]]))}, "
                 "but no special point could be located there"
             )
-    return Traced(branch, marks, doubts)
+    return Traced(branch, marks, endings[::-1], doubts)
 
 
 def _reversed(rows: list[_Row]) -> list[_Row]:
@@ -122,9 +127,9 @@ def _walk(start: Start, first: Sample, watch: Watch | None, max_step: float | No
         lead = int(np.argmax(np.abs(first.tangent * first.weights)[-problem.free :])) - problem.free
         follower = Follower(problem, origin, max_step=max_step, lead=lead, level=first.u[lead])
         try:
-            _follow(start, first, problem, follower, watch, max(1, _SHORTEST_LOOP + 1 - len(rows)))
+            _follow(start, first, problem, follower, watch, rows)
         except OutOfTimeError:
-            follower.track.end(Ending(UNFINISHED))
+            follower.track.end(Ending(UNFINISHED, complete=False))
         track, ending = follower.track, follower.track.ending or Ending("")
         for i, sample in enumerate(track.samples):
             rows += [_Row(problem, track.blocks[i], None)] if i in track.blocks else []
@@ -137,8 +142,11 @@ def _walk(start: Start, first: Sample, watch: Watch | None, max_step: float | No
     return rows, Ending(reason, complete=False)
 
 
-def _follow(start: Start, first: Sample, problem: Problem, follower: Follower, watch: Watch | None, least: int) -> None:
-    """Take steps until the track ends. From its sample `least` on, it may close a loop."""
+def _follow(
+    start: Start, first: Sample, problem: Problem, follower: Follower, watch: Watch | None, earlier: list[_Row]
+) -> None:
+    """Take steps until the track ends. The `earlier` rows are those of this half under other problems."""
+    least, points = max(1, _SHORTEST_LOOP + 1 - len(earlier)), [row.found.point for row in earlier if row.found]
     track, seen, lead = follower.track, 1, int(follower.pace[LEAD])
     level, heading = first.u[lead], 1.0 if first.tangent[lead] > 0 else -1.0
     side = 1.0 if track.samples[0] is first else (track.samples[0].u[lead] - level) * heading
@@ -149,10 +157,24 @@ def _follow(start: Start, first: Sample, problem: Problem, follower: Follower, w
                 (before < 0 <= side and _returns(start, first, problem, track, seen)) or _comes_home(start, track, seen)
             ):
                 return _close(track, seen, start.centre, start.parent)
+            if seen in track.marks and _ends_winding(problem, track, seen, points):
+                return None
             seen += 1
         if watch is not None and track.ending is None:
             watch(problem, track)
     return None
+
+
+def _ends_winding(problem: Problem, track: Track, index: int, points: list[SpecialPoint]) -> bool:
+    """Add the special point at `index` to the `points`, and end the track if these show that it never would."""
+    points.append(point := track.marks[index].point)
+    if end_if_retracing(problem, track, index):
+        return True
+    last = track.samples[-1]
+    if track.ending is None and point.kind == Kind.FOLD and (limit := snaking_limit(points, 1 / last.weights[-1])):
+        track.end(problem.at_limit_of_folds(last, *limit))
+        return True
+    return False
 
 
 def _returns(start: Start, first: Sample, problem: Problem, track: Track, index: int) -> bool:
@@ -160,8 +182,8 @@ def _returns(start: Start, first: Sample, problem: Problem, track: Track, index:
     regular, target = index - (index in track.marks), start.problem.record(first).signature()
     a, b = (problem.record(sample).signature() for sample in track.samples[index - 1 : index + 1])
     units = problem.box.signature_units(target)
-    away, chord = np.linalg.norm(problem.box.angles.shortest(np.array([target - a, b - a])) / units, axis=1)
-    if away > _CHORDS * chord:
+    away, chord = problem.box.angles.shortest(np.array([target - a, b - a])) / units
+    if np.linalg.norm(away) > _CHORDS * np.linalg.norm(chord) or away @ chord < -_BEHIND * (chord @ chord):
         return False
     return reach(problem, track.samples[regular], target) is not None
 
@@ -182,8 +204,7 @@ def _comes_home(start: Start, track: Track, index: int) -> bool:
 
 
 def _close(track: Track, index: int, centre: Sample, parent: Found | None) -> None:
-    del track.samples[index:]
-    track.marks = {i: found for i, found in track.marks.items() if i < index}
+    track.cut(index)
     track.end(Ending(CLOSED, centre, parent))
 
 

@@ -10,6 +10,7 @@ from continuation.compiled.dense import equilibrate, solve_augmented
 from continuation.compiled.jit import allocating, helper
 from continuation.follower.blocks import BEND, CORRECTION, ORIENTATION, POINT, TANGENT, TURN, WEIGHTS
 from continuation.follower.corrector import ROUNDING_FLOOR, STALLED
+from continuation.follower.residual import LEAST_SIZE, MOST_RESIDUAL
 
 # These steps are converged to rounding, which takes a few iterations more than an ordinary tolerance does.
 _MOST_ITERATIONS = 12
@@ -47,6 +48,21 @@ def _bordered(matrix: Array, values: Array, tangent: Array, weights: Array, gap:
     equilibrate(matrix, m + 1)
 
 
+@helper
+def _solves(values: Array, point: Array, weights: Array) -> bool:
+    """Tell whether the scaled residual is small, as `residual.py` defines it."""
+    m, largest = weights.size - 1, 1.0
+    for j in range(m + 1):
+        largest = max(largest, abs(point[j]))
+    for i in range(m):
+        terms = 0.0
+        for j in range(m + 1):
+            terms += abs(values[m + i * (m + 1) + j]) * (abs(point[j]) + LEAST_SIZE * min(1 / weights[j], largest))
+        if abs(values[i]) > MOST_RESIDUAL * terms:
+            return False
+    return True
+
+
 @allocating
 def correct(
     handle: Handle, inputs: Array, slots: Array, origin: Array, step: float, tolerance: float, new: Array,
@@ -82,7 +98,8 @@ def correct(
         for j in range(m + 1):
             size += matrix[j, m + 1] ** 2
         size = math.sqrt(size)
-        if size <= tolerance or STALLED * previous < size < ROUNDING_FLOOR:
+        is_converged = size <= tolerance or STALLED * previous < size < ROUNDING_FLOOR
+        if is_converged and (tolerance == math.inf or _solves(values, new[POINT], weights)):
             break
         if not size < 1.0 or (iteration > 1 and size > previous):
             return math.inf

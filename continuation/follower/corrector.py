@@ -18,6 +18,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.budget import spend
 from continuation.follower.curve import PRECISE, Sample, StepControl
+from continuation.follower.residual import MOST_RESIDUAL
 
 # Newton's method doubles its digits in each iteration; if it needs more than this, a shorter step serves better.
 _MOST_ITERATIONS = 9
@@ -28,16 +29,23 @@ _SHARE_OF_STEP = 3e-3
 # The test functions belong to the iterate before the last correction. Each must exceed that correction by this
 # factor, to have a sure sign.
 _CLEAR = 1e3
+# Before a last correction of the size of the tolerance, the scaled residual may be this many times as large, since the
+# correction is a mean over all unknowns.
+_RESIDUAL_PER_TOLERANCE = 100
 # The work of Python in one iteration. A problem adds that of its own kernels.
 _ITERATION_WORK = 60
 
 
 class Linear(NamedTuple):
-    """The solution of [G'; rows] [delta, nulls] = [[-G, 0], [gaps, I]], with the sign of that determinant."""
+    """The solution of [G'; rows] [delta, nulls] = [[-G, 0], [gaps, I]], with the sign of that determinant.
+
+    `residual` is the scaled residual of G, as `residual.py` defines it.
+    """
 
     delta: Array
     nulls: Array
     orientation: float
+    residual: float
     data: Any = None
 
 
@@ -65,7 +73,7 @@ class Corrector(ABC):
         row = origin.tangent * origin.weights**2
         straight = origin.u + step * origin.tangent
         u = straight if origin.bend is None else straight + step * step * origin.bend
-        previous = math.inf
+        previous, most_residual = math.inf, max(MOST_RESIDUAL, _RESIDUAL_PER_TOLERANCE * tolerance)
         for iteration in range(_MOST_ITERATIONS):
             spend(_ITERATION_WORK)
             linear = self.solve(u, origin.frame, row[None], np.array([step - row @ (u - origin.u)]))
@@ -73,7 +81,7 @@ class Corrector(ABC):
                 return None
             stalled = size > STALLED * previous
             u = u if tolerance == math.inf else u + linear.delta
-            if size <= tolerance or (stalled and size < ROUNDING_FLOOR):
+            if (size <= tolerance or (stalled and size < ROUNDING_FLOOR)) and linear.residual <= most_residual:
                 sample = self.observe(u, origin.frame, linear)
                 if stalled or size <= PRECISE or tolerance == math.inf or _least(sample.tests) > _CLEAR * size:
                     return _complete(sample, origin, step, linear, size, origin.length(u - straight))

@@ -5,7 +5,7 @@ The follower steps along it and watches two sets of numbers: test functions, who
 which end the branch where they turn negative.
 
 An ordinary step needs only `advance` and the numbers in `StepControl`; a curve that has it in compiled code offers a
-`strider` too. The other three methods serve an event, an end or a new mesh.
+`strider` too. The other methods serve a pole, an event, an end or a new mesh.
 """
 
 import math
@@ -161,6 +161,7 @@ class Found(NamedTuple, Generic[C]):
 class Ending(NamedTuple):
     """The end of a curve. `sample` is one more to add. An end that is not `complete` leaves a warning.
 
+    One that `is_noted` is complete, but more lies beyond it that is not worth following, and a note says so.
     If the branch goes `onward` under other equations, as beyond a switch, that holds their problem and first sample.
     """
 
@@ -169,6 +170,7 @@ class Ending(NamedTuple):
     found: Found | None = None
     complete: bool = True
     onward: tuple[Any, Sample] | None = None
+    is_noted: bool = False
 
 
 class Curve(Protocol):
@@ -185,6 +187,12 @@ class Curve(Protocol):
 
     def strider(self, origin: Sample) -> Any:
         """Return the `Strider` that takes many steps from here in compiled code; None if each needs Python."""
+
+    def sides(self, points: Array) -> Array:
+        """Return a row of signs for each row of unknowns. Only a step as short as the resolution may change one.
+
+        They are those of the denominators: a curve that nears a pole has another beyond it, which a step could hop to.
+        """
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
         """After a step: return the origin of the next one, perhaps in a new frame, or end the branch."""

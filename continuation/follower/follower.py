@@ -9,14 +9,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from continuation.arrays import Array
 from continuation.compiled.jit import kernel
-from continuation.follower.blocks import Block, Strider
+from continuation.follower.blocks import POINT, Block, Strider
 from continuation.follower.corners import at_corner, meets_jump, round_corner
 from continuation.follower.curve import PRECISE, Curve, Ending, Found, Halt, Obstacle, Sample
 from continuation.follower.location import UnresolvedError
 from continuation.follower.passage import at_wall, resolve
+from continuation.follower.stalls import why_stalled
 from continuation.follower.strides import (
     CROSSED,
+    DECLINED,
     FAILED,
     LAST_REACH,
     LEVEL,
@@ -88,6 +91,11 @@ class Track:
         if found is not None:
             self.marks[len(self.samples) - 1] = found
 
+    def cut(self, count: int) -> None:
+        """Keep only the first `count` samples."""
+        del self.samples[count:]
+        self.marks = {i: found for i, found in self.marks.items() if i < count}
+
     def end(self, ending: Ending) -> None:
         """Close the track."""
         self.add(ending.sample or self.samples[-1], ending.found)
@@ -102,7 +110,7 @@ class _SampleStepper:
 
     def attempt(self, step: float) -> Trial:
         origin, new = self.origin, self.curve.advance(self.origin, step)
-        if new is None:
+        if new is None or (step > self.curve.control.resolution and _hops(self.curve, np.array([origin.u, new.u]))):
             return FAILED
         self.new = new
         crossed, landed, reach = _assess(
@@ -116,6 +124,12 @@ class _SampleStepper:
 
 
 _assess = kernel(assess)
+
+
+def _hops(curve: Curve, points: Array) -> list[int]:
+    """Return the steps between rows of `points` that change sides."""
+    sides = curve.sides(points)
+    return list(np.flatnonzero((sides[:-1] * sides[1:] < 0).any(axis=1)).tolist()) if sides.size else []
 
 
 class Follower:
@@ -184,6 +198,12 @@ class Follower:
         most = max(_LEAST_STRIDE, int(_STRIDE_SHARE * track.steps))
         pace = np.array(self.pace)
         stop, count, block = strider.stride(self.origin, pace, most)
+        if hops := _hops(self.curve, block.vectors[: count + 1 + (stop == CROSSED), POINT]):
+            stop, count = DECLINED, hops[0]
+            pace[STEP], pace[REACH] = (
+                self.origin.length(np.diff(block.vectors[count : count + 2, POINT], axis=0)[0]),
+                math.inf,
+            )
         self.pace[:] = pace.tolist()
         if count:
             track.add_stride(block.rows(slice(1, count)), new := strider.sample(block, count))
@@ -248,9 +268,7 @@ class Follower:
         elif self.control.has_corners and meets_jump(curve, origin):
             self.track.end(at_corner(curve, origin))
         else:
-            self._give_up(
-                "no step converges", "the equations may be singular or discontinuous there; bound the [domain]"
-            )
+            self._give_up(*why_stalled(curve, origin))
 
     def _give_up(self, what: str, remedy: str) -> None:
         self.track.end(Ending(f"{what} at {self.curve.box.where(self.track.samples[-1].u)}; {remedy}", complete=False))

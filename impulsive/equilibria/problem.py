@@ -119,5 +119,4 @@ def regime_of_equilibrium(regimes: Regimes, state: Array, free: Array, *, slides
 def stored_regime(system: System, solution: Solution) -> tuple[Regime, Array]:
     """Return the regime of a stored equilibrium, and its values of the free parameters."""
     record, free = solution.record, free_values(system, solution)
-    slides = bool(np.isinf(record.spectrum).any())
-    return regime_of_equilibrium(regimes_of(system), record.state, free, slides=slides), free
+    return regime_of_equilibrium(regimes_of(system), record.state, free, slides=record.slides), free

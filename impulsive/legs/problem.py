@@ -149,9 +149,12 @@ class Legs(Chain, Looping):
         """End a branch along which a population is about to dip below what a float can hold."""
         now, before = (self.blocks(sample.u)[:, : self.n].min(axis=0) for sample in samples[:-3:-1])
         for j in np.flatnonzero(self.chart.logged & (now < math.log(_LEAST_POPULATION)) & (now < before)):
-            name, place = self.system.model.states[j], self.where(samples[-1])
-            return Ending(f"{name} dips below {_LEAST_POPULATION:g} at {place}, too low to follow", complete=False)
+            return self.at_underflow(samples[-1], int(j), _LEAST_POPULATION)
         return None
+
+    def at_limit_of_folds(self, last: Sample, value: float, error: float) -> Ending:
+        sort = Problem if self.engine.clock else Looping
+        return sort.at_limit_of_folds(self, last, value, error)
 
     def explain(self, halt: Halt) -> Ending | None:
         if halt.obstacle is Obstacle.UNKNOWN and not self.engine.clock:

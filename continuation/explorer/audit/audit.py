@@ -15,7 +15,6 @@ from continuation.attractors.engine import ends_of
 from continuation.attractors.sampling import order_of
 from continuation.attractors.starts import beside, calibrate, scattered
 from continuation.budget import current, unlimited
-from continuation.diagram.attraction import WIDE_WINDOW
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.explorer.audit import known
 from continuation.explorer.audit.scan import RUN_WORK, Scan
@@ -52,10 +51,10 @@ _ALONG_WORK = 6e5
 _MOST_FAILURES = 6
 # A periodic window is narrow below this share of the range.
 _NARROW_WINDOW = 0.01
-# Narrow ones that only the finest sampling meets are followed up to this order.
+# Narrow windows are followed only until they have taken this much work.
+_WINDOW_WORK = 6e6
+# A third of it is for those that only the finest sampling meets, or that have an order beyond this.
 _NARROW_ORDER = 8
-# And narrow windows are followed only until they have taken this much work.
-_WINDOW_WORK = 2e6
 
 
 class Audit:
@@ -89,7 +88,7 @@ class Audit:
     def starts(self, plugins: Sequence[Plugin]) -> Starts:
         """Yield what the runs have found, of the sorts of `plugins`. When all have had their turn, make more runs."""
         yield from self._judge(plugins)
-        if len(plugins) < sum(plugin.is_sought(self.system) for plugin in self.search.sought):
+        if not self._are_all(plugins):
             return
         first = len(self.scan.ends)
         for _ in self._waves():
@@ -107,6 +106,9 @@ class Audit:
         with unlimited():
             covered = known.covered(self.system, self.branches, self.scan.values)
             return self.scan.orbit_diagram(covered, has_points=not self.system.is_sketch)
+
+    def _are_all(self, plugins: Sequence[Plugin]) -> bool:
+        return len(plugins) >= sum(plugin.is_sought(self.system) for plugin in self.search.sought)
 
     def _waves(self) -> Iterator[None]:
         system, scan, sweeps = self.system, self.scan, Sweeps(self.scan, self.branches)
@@ -160,8 +162,9 @@ class Audit:
         """Deal with each new run that has come to rest or repeats, the shortest first."""
         scan, system, ends = self.scan, self.system, self.scan.ends
         is_new = ~scan.notes.is_judged
-        if len(plugins) < sum(plugin.is_sought(system) for plugin in self.search.sought):
-            is_new &= ~ends.runs.are_free
+        if not self._are_all(plugins):
+            # Long orbits wait, so that each sort has its plainest attractors first.
+            is_new &= ~ends.runs.are_free & (ends.orders <= 2 * self.runner.shortest)
         scan.notes.is_judged |= is_new
         if (is_new & scan.notes.is_own & ends.have(Fate.LEAVES)).any():
             self.search.note("for some values, the run from the start leaves the domain, where nothing is followed")
@@ -229,17 +232,16 @@ class Audit:
         if order > max(self.search.max_order, self.runner.shortest):
             scan.notes.is_long[row] = is_sure and end.stabilities[0] == ATTRACTS
             return
-        width = scan.window_width(row)
-        is_narrow = order > 2 and width < _NARROW_WINDOW
-        if is_narrow and (self._window_work > _WINDOW_WORK or (order > _NARROW_ORDER and scan.notes.is_detail[row])):
+        is_detail = bool(scan.notes.is_detail[row])
+        is_narrow = (order > 2 or is_detail) and scan.window_width(row) < _NARROW_WINDOW
+        if is_narrow and self._window_work > _WINDOW_WORK / (3 if is_detail or order > _NARROW_ORDER else 1):
             self.search.note("some narrow periodic windows are in the orbit diagram only, and were not followed")
             return
         start, count, began = None, len(self.branches), current().done
         if self._failures[order] < _MOST_FAILURES and (start := start_from(plugins, self.runner, end)) is not None:
-            start.problem.is_window = width < WIDE_WINDOW and order > 1
-            yield start
+            yield start._replace(is_detail=is_narrow)
         self._window_work += (current().done - began) * is_narrow
-        if start is None and is_sure and end.stabilities[0] != REPELS:
+        if start is None and is_sure and end.stabilities[0] != REPELS and not is_narrow:
             self._lost.append(row)
         self._failures[order] += start is None or (len(self.branches) == count and not is_sure)
 

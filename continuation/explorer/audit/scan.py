@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.attractors.ends import ATTRACTS, IRREGULAR, LOST, Effort, Ends, Fate
+from continuation.attractors.ends import ATTRACTS, IRREGULAR, LOST, REPELS, Effort, Ends, Fate
 from continuation.attractors.engine import ends_of
 from continuation.attractors.sampling import orbit_points
 from continuation.attractors.starts import blurred
@@ -69,8 +69,10 @@ class Scan:
         return np.asarray(self.ends.have(*IRREGULAR) & self.notes.is_kept)
 
     def window_width(self, row: int) -> float:
-        """Return the share of the range between the nearest runs that never repeat on both sides of a run, or inf."""
-        return float(gaps_around(self.values[[row]], self.values[self.are_irregular])[0] / (self.high - self.low))
+        """Return the share of the range between the nearest values on both sides of a run that lack its order."""
+        is_alike = self.ends.have(Fate.PERIODIC) & (self.ends.orders == self.ends.orders[row])
+        others = np.setdiff1d(self.values[self.ends.are_attracted], self.values[is_alike])
+        return float(gaps_around(self.values[[row]], others)[0] / (self.high - self.low))
 
     def passes(self, values: Array, work: float) -> Iterator[Array]:
         """Yield places among `values` to run at: a few that show the cost, then as many as the `work` allows."""
@@ -128,7 +130,7 @@ class Scan:
         rows = np.flatnonzero(self.notes.is_kept & (runner.is_discrete | is_moving | is_unexplained))
         if not len(rows := rows[np.argsort(self.values[rows], kind="stable")]):
             return None
-        sizes = np.fmax(-ends.low, ends.high).max(axis=1)
+        sizes = ends.magnitudes.max(axis=1)
         is_near = sizes <= _FAR * max(*self.system.largest, *self.system.scale, *sizes[is_moving])
         is_shown = is_unexplained & ends.have(Fate.UNSETTLED) & (ends.intervals > 0) & ends.are_sound & is_near
         is_shown |= is_moving
@@ -139,7 +141,7 @@ class Scan:
         if has_points:
             points[is_shown] = orbit_points(runner, ends[is_shown], _KEPT)
         fates = np.where(self.notes.is_long[rows], Fate.LONG, ends.fates)
-        fates[ends.have(Fate.RESTS, Fate.PERIODIC) & (ends.stabilities > 0)] = Fate.UNSETTLED
+        fates[ends.have(Fate.RESTS, Fate.PERIODIC) & (ends.stabilities == REPELS)] = Fate.UNSETTLED
         return OrbitDiagram(
             self.values[rows],
             dict(zip(self.system.model.states, np.moveaxis(points[..., :n], -1, 0))),

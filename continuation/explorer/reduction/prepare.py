@@ -9,6 +9,7 @@ from continuation.errors import InputError
 from continuation.explorer.reduction.aside import without_idle_states
 from continuation.explorer.reduction.inputs import without_inputs
 from continuation.explorer.reduction.spent import with_settled_state
+from continuation.explorer.reduction.washout import without_washed_out_terms
 from continuation.models.model import Model
 from continuation.problems.base.plugins import Plugins
 
@@ -36,6 +37,7 @@ def prepared(plugins: Plugins, model: Model, at_time: float | None = None) -> Pr
     with unlimited():  # These runs have limits of their own, and without them there is no model to explore.
         timeless = without_inputs(plugins, model, at_time, doubts)
     model = model if timeless is model else without_idle_states(timeless)
+    model = without_washed_out_terms(model)
     with contextlib.suppress(OutOfTimeError), current().portion(_SETTLING_SHARE):
         model = with_settled_state(plugins, model) if len(model.states) <= LARGEST_RUN else model
     return Prepared(model, doubts)

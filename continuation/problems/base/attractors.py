@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.arrays import TINY, Array
-from continuation.attractors.ends import ATTRACTS, IRREGULAR, NEUTRAL, Effort, Ends, Fate
+from continuation.attractors.ends import ATTRACTS, IRREGULAR, LOST, NEUTRAL, Effort, Ends, Fate
 from continuation.attractors.engine import ends_of
 from continuation.attractors.rotation import rotation_number
 from continuation.attractors.sampling import motion
@@ -115,9 +115,7 @@ class Finder:
     def _measured(self, members: list[Member], *ends: Ends) -> list[Attractor]:
         """Measure each member. Chaos that does not last gives way to what it leads to."""
         found, done = [], list[Member]()
-        has_rivals = len(members) > 1 or any(
-            each.have(Fate.UNBOUNDED, Fate.LEAVES, Fate.COLLAPSES).any() for each in ends
-        )
+        has_rivals = len(members) > 1 or any(each.have(*LOST).any() for each in ends)
         while members:
             done.append(member := members.pop(0))
             if member.kind != Behaviour.CHAOTIC:

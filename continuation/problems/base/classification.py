@@ -5,24 +5,29 @@ The formulas are in `normal_forms`. Here the critical eigenvalue is picked, and 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from continuation.arrays import generic
 from continuation.diagram.kinds import BRANCHING, Kind
+from continuation.diagram.solution import SpecialPoint
 from continuation.follower.curve import Event, Sample
 from continuation.follower.passage import is_complex_pair
 from continuation.problems.base.problem import Problem
 from normal_forms import criticality, real
 from normal_forms.criticality import Critical
+from normal_forms.expansion import Expansion, Mode
 from normal_forms.result import Criticality, NormalForm
 
+Form = TypeVar("Form", NormalForm, SpecialPoint)
 Details = dict[str, Any]
 # The second point of a `Critical` lies this many uncertainties along the curve, to be sure of spanning the true one.
 _UNCERTAINTIES = 3
 # A coefficient can be said to vanish only at a point that is known to within this arclength.
 _WELL_LOCATED = 1e-4
+# The coefficients that decide a criticality.
+_DECIDING = ("a", "c", "d")
 UNCERTAIN = "the criticality is undetermined, because the leading coefficient is smaller than its error"
 
 
@@ -63,9 +68,19 @@ def classify(problem: Problem, event: Event, least: float) -> tuple[Kind, Detail
             nearby = displaced(event, max(least, problem.system.field.accuracy**0.5))
             critical = Critical(problem.expansion(sample), problem.expansion(nearby), exact)
             form = _judged(problem, _NORMAL_FORMS[kind](critical), critical, sample.length(nearby.u - sample.u))
-            coefficients = _ordered({**form.coefficients, **_parameter_terms(form.kind, critical, neutral)})
+            coefficients, note = (
+                form.coefficients | _parameter_terms(form.kind, critical.f, critical.mode, neutral),
+                form.note,
+            )
+            if neutral and (name := _unresolved_term(form.kind, critical, coefficients)):
+                del coefficients[name]
+                note = "; ".join(filter(None, [note, f"{name} is left out, because it is smaller than its error"]))
         if np.isfinite(list(coefficients.values())).all():
-            return Kind(form.kind), {"coefficients": coefficients, "criticality": form.criticality, "note": form.note}
+            return Kind(form.kind), {
+                "coefficients": _ordered(coefficients),
+                "criticality": form.criticality,
+                "note": note,
+            }
     except (np.linalg.LinAlgError, FloatingPointError, ValueError):
         pass
     note = "the normal form is undetermined, because the higher derivatives could not be computed here"
@@ -75,7 +90,7 @@ def classify(problem: Problem, event: Event, least: float) -> tuple[Kind, Detail
 def _judged(problem: Problem, form: NormalForm, critical: Critical, uncertainty: float) -> NormalForm:
     """Take into account what a normal form cannot know: how well its point was located, and the error of a mesh."""
     if form.criticality is Criticality.DEGENERATE and uncertainty > _WELL_LOCATED:
-        return replace(form, criticality=None, note=UNCERTAIN)
+        return undetermined(form)
     if form.kind == Kind.TRANSCRITICAL and problem.control.blur:
         # The terms a x^2 and c x^3 balance at x = a/c. Within the resolution, a is only the mesh's breach of a
         # symmetry.
@@ -86,9 +101,25 @@ def _judged(problem: Problem, form: NormalForm, critical: Critical, uncertainty:
     return form
 
 
-def _parameter_terms(kind: str, critical: Critical, neutral: float) -> dict[str, float]:
+def undetermined(form: Form) -> Form:
+    """Return a normal form, or a point, without the coefficients whose errors hide their signs."""
+    kept = {name: value for name, value in form.coefficients.items() if name not in _DECIDING}
+    return replace(form, coefficients=kept, criticality=None, note=UNCERTAIN)
+
+
+def _unresolved_term(kind: str, critical: Critical, coefficients: dict[str, float]) -> str | None:
+    """Return the name of a return map's term in the parameter, if its error exceeds both it and its natural size."""
+    name = "speed" if "speed" in coefficients else "b"
+
+    def term(f: Expansion, mode: Mode) -> float:
+        return coefficients[name] if f is critical.f else _parameter_terms(kind, f, mode, 1.0)[name]
+
+    value, error = critical.rated(term)
+    return name if error > max(abs(value), 1 / critical.f.scale[-1]) else None
+
+
+def _parameter_terms(kind: str, f: Expansion, mode: Mode, neutral: float) -> dict[str, float]:
     """Return b, the term that unfolds a real eigenvalue at the neutral value, or the speed of any other."""
-    f, mode = critical.f, critical.mode
     if kind == Kind.FOLD:
         return {"b": real.unfolding(f, mode)}
     if kind in BRANCHING:

@@ -12,6 +12,7 @@ import numpy as np
 from continuation.arrays import TINY, Array, generic
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import Sample
+from continuation.follower.residual import scaled_residual, term_sizes
 from continuation.problems.base.problem import Problem
 
 # The relative step of central differences: eps^(1/3), which balances truncation against rounding.
@@ -56,12 +57,14 @@ class DenseProblem(Problem):
     def solve(self, u: Array, frame: Any, rows: Array, gaps: Array, perturbation: float = 0.0) -> Linear | None:
         jacobian, m = self.jacobian(u, frame), len(u) - len(rows)
         matrix, rhs = np.vstack([jacobian, rows]), np.eye(len(u))[:, m - 1 :]
-        rhs[:m, 0], rhs[m:, 0] = -self.residual(u, frame) + perturbation * generic(m), gaps
+        values = self.residual(u, frame)
+        rhs[:m, 0], rhs[m:, 0] = -values + perturbation * generic(m), gaps
         if not (np.isfinite(matrix).all() and np.isfinite(rhs).all()):
             return None
         sign = np.linalg.slogdet(matrix)[0]
         solved = np.linalg.solve(matrix, rhs) if sign else np.linalg.lstsq(matrix, rhs, rcond=None)[0]
-        return Linear(solved[:, 0], solved[:, 1:].T, float(sign), jacobian)
+        residual = scaled_residual(values, np.abs(jacobian) @ term_sizes(np.abs(u), self.units(u)))
+        return Linear(solved[:, 0], solved[:, 1:].T, float(sign), residual, jacobian)
 
     def null_directions(self, sample: Sample) -> list[Array]:
         """At a multiple point the branches leave along special directions, so several are returned to try."""
@@ -100,6 +103,9 @@ def _special_directions(basis: Array) -> Array:
 
 class Roots(DenseProblem):
     """The zeros of the model's own equations: u is the state followed by the free parameter."""
+
+    def sides(self, points: Array) -> Array:
+        return self.pole_sides(points[:, :-1], points[:, -1:])
 
     def _linearised(self, u: Array) -> Array:
         return self.system.linear(self.system.place(u[:-1], u[-1:]))

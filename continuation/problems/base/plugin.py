@@ -93,6 +93,10 @@ class Plugin(ABC):
     def starts(self, search: Search) -> Iterator[Start | Doubt]:
         """Search the whole range. Each start is followed before the next is asked for."""
 
+    def details(self, search: Search) -> Iterator[Start]:
+        """Search for longer solutions, unstable ones too, of which there may be no end. This may be broken off."""
+        return iter(())
+
     def resting(self, system: System, state: Array, value: float) -> Start | None:
         """Return the start of the branch on which a run has come to rest, if that is of this sort."""
         return None

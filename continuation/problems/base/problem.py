@@ -3,11 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from continuation.arrays import Array, generic
+from continuation.compiled.poles import denominators
+from continuation.compiled.routine import Routine
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
@@ -21,13 +24,12 @@ from normal_forms.expansion import Expansion
 
 # A unit tangent whose parameter moves by less than this is that of a fold, where the parameter cannot be held fixed.
 _VERTICAL = 1e-6
+# A state below this share of its size is zero but for rounding, and has no sign.
+_ROUNDED_ZERO = 1e-12
 
 
 class Problem(Corrector):
     """A subclass gives `solve` and `observe` for the corrector, `classify` for events, and `record` and `unpack`."""
-
-    #: Whether its solutions are those of a periodic window, within chaos or among tori.
-    is_window = False
 
     def __init__(self, system: System, on: str, order: int | None = None, condition: str | None = None) -> None:
         self.system = system
@@ -40,6 +42,21 @@ class Problem(Corrector):
     def strider(self, origin: Sample) -> Strider | None:
         """Do `Curve.strider`."""
         return None
+
+    def sides(self, points: Array) -> Array:
+        """Do `Curve.sides`."""
+        return np.zeros((len(points), 0))
+
+    def pole_sides(self, states: Array, free: Array) -> Array:
+        """Return the signs of the model's denominators, in one row for each entry along the first axis of `states`."""
+        if self._denominators is None:
+            return np.zeros((len(states), 0))
+        states = states * (np.abs(states) > _ROUNDED_ZERO * self.system.scale)
+        return np.sign(self._denominators(self.system.place(states, free))).reshape(len(states), -1)
+
+    @cached_property
+    def _denominators(self) -> Routine | None:
+        return denominators(self.system.field, self.system.columns)
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
         """Do `Curve.review`."""
@@ -71,6 +88,11 @@ class Problem(Corrector):
             sample.u[wall // 2 - self.box.count // 2] = self.box.bound(wall)
         return Ending(self.box.reason(wall), sample)
 
+    def at_limit_of_folds(self, last: Sample, value: float, error: float) -> Ending:
+        """End a snaking branch, whose folds accumulate at this `value` of the parameter."""
+        place = f"{self.box.names[-1]} = {value:.8g} ± {error:.0e}"
+        return Ending(f"an endless sequence of folds, each adding a turn, accumulates at {place}", is_noted=True)
+
     # From samples to results, and back.
 
     @abstractmethod
@@ -85,6 +107,10 @@ class Problem(Corrector):
         """Return the stacked records of a branch. With a `strider`, there are blocks among the samples."""
         records = [self.record(sample) for sample in samples]
         return records[0].stacked(records)
+
+    def notes(self, records: Record) -> list[str]:
+        """Say what was not sought on a branch with these stacked records."""
+        return []
 
     def solution(self, sample: Sample) -> Solution:
         """Wrap a sample for the user."""

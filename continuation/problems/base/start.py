@@ -21,6 +21,7 @@ class Start(NamedTuple):
         halves: the first sample in each direction that is to be followed, one or two.
         parent: that special point.
         sole: whether only one branch of this family can touch `parent`.
+        is_detail: whether it is one of endlessly many, as a narrow window is, and may be left unfinished.
     """
 
     problem: Problem
@@ -28,6 +29,7 @@ class Start(NamedTuple):
     halves: tuple[Sample, ...]
     parent: Found | None = None
     sole: bool = False
+    is_detail: bool = False
 
     @classmethod
     def through(cls, problem: Problem, sample: Sample, parent: Found | None = None) -> "Start":

@@ -99,7 +99,7 @@ class Connections(Problem):
         both = np.zeros((2, len(u)))
         both[0], both[1, -3] = rows[0], 1 / u[-3]
         linear = self.collocation.solve(u, frame, both, np.array([gaps[0], 0.0]), perturbation, saddles.conditions)
-        return None if linear is None else Linear(linear.delta, linear.nulls[:1], 1.0, saddles)
+        return None if linear is None else Linear(linear.delta, linear.nulls[:1], 1.0, linear.residual, saddles)
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         saddles, focus = linear.data, []

@@ -16,6 +16,7 @@ from continuation.compiled.calls import Handle, evaluate
 from continuation.compiled.dense import solve_augmented, triangularise
 from continuation.compiled.jit import helper, kernel
 from continuation.compiled.lanes import LANES, add_product, add_scaled, eliminate_lanes, gather, substitute_lanes
+from continuation.follower.residual import LEAST_SIZE
 from continuation.problems.cycles.mesh import DEGREE, PLACE, SLOPE, TO_POWERS, VALUE, WEIGHT
 
 # Over one interval, the log of a multiplier errs by this times (h eigenvalue)^9. It is the error constant of the
@@ -68,6 +69,33 @@ def _rates_of_change(jacobian: Array, n: int, stride: int) -> tuple[float, float
             bound, square = bound + math.sqrt(abs(product)), square + product
         fastest = max(fastest, bound)
     return fastest, min(fastest, abs(trace + math.sqrt(abs(square))))
+
+
+@helper
+def _measure_states(nodes: Array, logarithmic: Array, drift: Array, scale: Array, sizes: Array) -> None:
+    """Do `residual.term_sizes` for the states of a profile, whose `nodes` follow each other."""
+    n, largest = sizes.size, 1.0
+    for j in range(n):
+        sizes[j] = 1.0 if logarithmic[j] else abs(drift[j])
+        for k in range(j, nodes.size, DEGREE * n):
+            sizes[j] = max(sizes[j], abs(nodes[k]))
+        largest = max(largest, sizes[j])
+    for j in range(n):
+        sizes[j] += LEAST_SIZE * min(scale[j], largest)
+
+
+@helper
+def _point_residual(values: Array, rise: Array, duration: float, sizes: Array, largest: float) -> float:
+    """Return the scaled residual at a point where f and its Jacobian are `values`, or `largest` if that is more."""
+    n = sizes.size
+    for r in range(n):
+        gap = abs(rise[r] - duration * values[r])
+        if gap > largest * sizes[r]:
+            terms, first = sizes[r], n + r * (values.size // n - 1)
+            for c in range(n):
+                terms += duration * abs(values[first + c]) * sizes[c]
+            largest = max(largest, gap / terms)
+    return largest
 
 
 @helper
@@ -148,20 +176,22 @@ def _collect(local: Array, lane: int, i: int, links: Array, border: Array) -> No
 def condense(
     handle: Handle, inputs: Array, u: Array, edges: Array, logarithmic: Array, drift: Array, scale: Array,
     rows: Array, scheme: Array, blocks: Array, links: Array, border: Array, stiffness: Array,
-) -> tuple[float, float, float]:  # fmt: skip
+) -> tuple[float, float, float, float]:  # fmt: skip
     """Reduce the Newton system to `links` and `border` for `solve_cyclic`, keeping the intervals' matrices in `blocks`.
 
     Those are held side by side, in tiles of `LANES`, and begin as zeros. `rows` are the bordering rows in u; without
     forcing, the first gets the phase condition, the integral of x' . delta = 0. `stiffness` receives each interval's
     length times a bound on the Jacobian's eigenvalues. Return the sign of the eliminated part (zero if f is not
-    finite), the integral of the Jacobian's trace, and the error to expect in the logs of all multipliers but the
-    smallest.
+    finite), the integral of the Jacobian's trace, the error to expect in the logs of all multipliers but the smallest,
+    and the scaled residual.
     """
     count, n, g = edges.size - 1, logarithmic.size, rows.shape[0]
     size, period = u.size - g, u[u.size - g]
     values, field, flat = np.zeros((LANES, handle[3])), np.empty((handle[3], LANES)), np.empty((DEGREE * LANES + 1) * n)
     nodes, point, times = np.empty((DEGREE + 1, n, LANES)), np.zeros((2, n, LANES)), np.ones((_ONE + 1, LANES))
     scratch, stride, sign, trace, lesser = np.zeros((1, 1, LANES)), handle[3] // n - 1, 1.0, 0.0, 0.0
+    sizes, residual = np.empty(n), 0.0
+    _measure_states(u[:size], logarithmic, drift, scale, sizes)
     for first in range(0, count, LANES):
         local, used = blocks[first // LANES], min(LANES, count - first)
         for r in range(g):
@@ -190,9 +220,10 @@ def condense(
                     inputs[j] = point[0, j, lane]
                 inputs[n], own, duration = times[_PHASE, lane] * period, values[lane], times[_WIDTH, lane] * period
                 if not _rates(handle, inputs, own, logarithmic):
-                    return 0.0, 0.0, 0.0
+                    return 0.0, 0.0, 0.0, 0.0
                 for r in range(n):
                     trace += rule[WEIGHT] * duration * own[n + r * stride + r]
+                residual = _point_residual(own, point[1, :, lane], duration, sizes, residual)
                 if k == _MIDDLE_POINT:
                     fastest, rest = _rates_of_change(own[n:], n, stride)
                     stiffness[first + lane], rest = fastest * duration, rest * duration
@@ -206,7 +237,7 @@ def condense(
     for r in range(g):
         for c in range(g):
             border[r, links.shape[0] * n + c] += rows[r, size + c] * scale[n + c]
-    return sign, trace, lesser
+    return sign, trace, lesser, residual
 
 
 @kernel

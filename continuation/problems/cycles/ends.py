@@ -95,13 +95,11 @@ def long_period(problem: Collocated, samples: Sequence[Sample]) -> Ending | None
     last, period = samples[-1], problem.period(samples[-1])
     if not problem.system.is_autonomous or period <= problem.period(samples[-2]):
         return None
-    spent = last.frame.has_logarithms and (last.data.summary[LEAST][last.frame.logarithmic] < _SMALLEST_STATE).any()
-    spent |= period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
-    if ending := loop_end(problem, samples, ROUGHLY_SETTLED if spent else SETTLED):
+    is_gone = last.frame.logarithmic & (last.data.summary[LEAST] < _SMALLEST_STATE)
+    is_long = period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
+    if ending := loop_end(problem, samples, ROUGHLY_SETTLED if is_gone.any() or is_long else SETTLED):
         return ending
-    if spent:
-        what = f"a state falls below {_SMALLEST_STATE:g} or the period grows {_LONGEST:g}-fold"
-        return Ending(
-            f"stopped at {problem.where(last)}, where {what}; narrow the range to end before it", complete=False
-        )
-    return None
+    if is_gone.any():
+        return problem.at_underflow(last, int(np.argmax(is_gone)), _SMALLEST_STATE)
+    reason = f"the period has grown {_LONGEST:g}-fold at {problem.where(last)}, with no loop in sight"
+    return Ending(f"{reason}; end the range before that value", complete=False) if is_long else None

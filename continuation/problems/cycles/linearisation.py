@@ -38,6 +38,7 @@ class Condensed(NamedTuple):
     sign: float
     trace: float
     lesser: float
+    residual: float
 
 
 class Collocation:
@@ -83,7 +84,7 @@ class Collocation:
             bordering[0, -g:], border[0, -g] = np.append(1.0, -values[1:]) / u[-g], values[0] / u[-g] - 1
         blocks = np.zeros((-(-count // LANES), DEGREE * n + g, (DEGREE + 1) * n + 2 * g, LANES))
         links, stiffness = np.empty((points, n, 2 * n + 2 * g)), np.empty(count)
-        sign, trace, lesser = condense(
+        sign, trace, lesser, residual = condense(
             self.handle,
             inputs,
             u,
@@ -98,7 +99,9 @@ class Collocation:
             border,
             stiffness,
         )
-        return Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace, lesser) if sign else None
+        return (
+            Condensed(inputs, scale, blocks, links, border, stiffness, sign, trace, lesser, residual) if sign else None
+        )
 
     def solve(
         self, u: Array, mesh: Mesh, rows: Array, gaps: Array, perturbation: float, ends: Array | None = None
@@ -122,4 +125,4 @@ class Collocation:
         for j in () if perturbation else self.faces:
             if u[j] == 0 and not u[j:-g:n].any() and not rows[:, j:-g:n].any():
                 solution[:, j:-g:n] = 0.0
-        return Linear(solution[0], solution[1:], sign * part.sign, part)
+        return Linear(solution[0], solution[1:], sign * part.sign, part.residual, part)

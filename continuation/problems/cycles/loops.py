@@ -17,7 +17,8 @@ from continuation.follower.follower import nearest_point
 from continuation.problems.equilibria.problem import DenseEquilibria
 from continuation.problems.equilibria.roots import ROAM
 from continuation.problems.equilibria.search import SHARP, iterate
-from continuation.problems.equilibria.singular import is_singular, singular_points
+from continuation.problems.equilibria.singular import singular_points
+from continuation.problems.equilibria.singular_faces import is_singular
 from continuation.problems.periodic.problem import Milestone, PeriodicProblem
 from normal_forms import loops
 
@@ -57,6 +58,13 @@ class Looping(PeriodicProblem):
         """Return the eigenvalues of an equilibrium that a solution runs into."""
         system, n = self.equilibria(sample).system, self.system.n
         return np.linalg.eigvals(system.linear(system.place(state, sample.u[-1:]))[n:].reshape(n, -1)[:, :n])
+
+    def at_limit_of_folds(self, last: Sample, value: float, error: float) -> Ending:
+        """If the solution has come close to a saddle, the limit is a loop through it."""
+        ending = super().at_limit_of_folds(last, value, error)
+        if not self.system.is_autonomous or len(saddles := _saddles(self, last)) != 1:
+            return ending
+        return ending._replace(found=_ending(self, last, Kind.HOMOCLINIC, value, error, saddles, "").found)
 
 
 def loop_end(problem: Looping, samples: Sequence[Sample], stillness: float) -> Ending | None:

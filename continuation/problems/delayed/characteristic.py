@@ -26,6 +26,10 @@ _DEGREE_PER_RADIAN, _LEAST_DEGREE = 0.65, 10
 _DEPTH = 0.35
 # The size of the generator is limited, as the work grows with its cube.
 _LARGEST = 700
+#: Beyond this many unstable roots, further crossings are of no interest. They go on without end as the delay grows.
+MANY_UNSTABLE = 24
+# This degree resolves so many roots where they are the slowest, as is usual, and costs next to nothing.
+_TRIAL_DEGREE = 70
 # The interval is at least this many of the system's fastest times long, so that a vanishing delay is nothing special.
 _LEAST_LENGTH = 0.1
 # Above this many radians on the interval, the bound is sharpened, at so many frequencies.
@@ -109,18 +113,27 @@ class Characteristic:
     @cached_property
     def spectrum(self) -> Spectrum:
         """The roots down to a depth, and a few more."""
-        depth, n = _DEPTH / self.length, self.n
+        depth = _DEPTH / self.length
         wanted = math.ceil(_DEGREE_PER_RADIAN * self._frequency(depth) * self.length) + _LEAST_DEGREE
-        degree = min(wanted, max(_LEAST_DEGREE, (_LARGEST - n) // max(1, len(self.read))))
+        if not len(self.read):
+            wanted = _LEAST_DEGREE
+        degree = min(wanted, max(_LEAST_DEGREE, (_LARGEST - self.n) // max(1, len(self.read))))
+        if (
+            degree > 2 * _TRIAL_DEGREE
+            and ((found := self._roots(_TRIAL_DEGREE, depth)).real > 0).sum() >= MANY_UNSTABLE
+        ):
+            return Spectrum(found, _NOISE * self.rate, depth, complete=False)
+        return Spectrum(self._roots(degree, depth), _NOISE * self.rate, depth, complete=wanted == degree)
+
+    def _roots(self, degree: int, depth: float) -> Array:
         matrix = self.generator(degree, self.read, self.length)
         spend(_CALL_WORK + _CUBIC_WORK * len(matrix) ** 3)
         values = np.linalg.eigvals(matrix).astype(complex)
         values = values[np.argsort(-values.real, kind="stable")]
         gaps = np.partition(np.abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf)), 0, axis=1)[:, 0]
-        chosen = (values.imag >= 0) & ((values.real > -2 * depth) | (np.arange(len(values)) < n + _FURTHER))
+        chosen = (values.imag >= 0) & ((values.real > -2 * depth) | (np.arange(len(values)) < self.n + _FURTHER))
         found = self._refined(values[chosen], gaps[chosen] > CLUSTER * min(self.rate, depth))
-        found = np.append(found, found[found.imag > 0].conj())
-        return Spectrum(-np.sort_complex(-found), _NOISE * self.rate, depth, wanted == degree)
+        return np.asarray(-np.sort_complex(-np.append(found, found[found.imag > 0].conj())))
 
     def _refined(self, values: Array, alone: Array) -> Array:
         """Return those of the generator's eigenvalues that are roots."""

@@ -20,6 +20,7 @@ from continuation.compiled.jit import kernel
 from continuation.compiled.system import System
 from continuation.follower.box import Box
 from continuation.follower.corrector import Linear
+from continuation.follower.residual import scaled_residual, term_sizes
 from continuation.problems.cycles.linearisation import DAMPED, Collocation
 from continuation.problems.cycles.mesh import DEGREE, GAUSS, PLACE, RADAU, SLOPE, TO_POWERS, WEIGHT, Mesh
 
@@ -138,6 +139,11 @@ class DelayedCollocation(Collocation):
         columns[..., 0] -= motion.rates
         columns = (columns * widths[..., None]).reshape(size, g) * scale[-g:]
         rhs[:size, 0] = ((u[-g] * motion.rates - motion.speeds) * widths).ravel()
+        magnitudes = np.abs(u[:size]).reshape(-1, n).max(axis=0) + mesh.logarithmic + np.abs(mesh.drift)
+        sizes = term_sizes(magnitudes, linear.units) / linear.units
+        residual = scaled_residual(
+            rhs[:size, 0].reshape(-1, DEGREE, n), sizes + np.abs(linear.blocks).sum(axis=2) @ sizes
+        )
         if perturbation:
             rhs[:size, 0] += perturbation * np.random.default_rng(0).standard_normal(size)
         border, rhs[size:, 1:], rhs[size + 1 :, 0] = np.zeros((g, len(u))), np.eye(g)[:, 1:], gaps
@@ -167,7 +173,7 @@ class DelayedCollocation(Collocation):
                 solution[:, j:-g:n] = 0.0
         # Each interval and state adds a factor that does not depend on the cycle.
         own = np.sign(np.linalg.det(linear.slopes[:, 1:])) ** (n * len(mesh.widths))
-        return Linear(solution[0], solution[1:], float(sign * own), linear)
+        return Linear(solution[0], solution[1:], float(sign * own), residual, linear)
 
     def _phase(self, u: Array, mesh: Mesh, linear: Linearised, motion: _Motion) -> tuple[Array, float]:
         """Return the row and the right side of the phase condition or, with forcing, of that on the period."""

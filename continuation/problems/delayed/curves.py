@@ -68,7 +68,10 @@ class _DelayedCurve(CriticalEquilibria):
         sample.limit = math.inf if spectrum.complete else 0.0
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
-        return super().review(samples) if samples[-1].limit else equilibria.too_many_roots(self.where(samples[-1]))
+        if samples[-1].limit:
+            return super().review(samples)
+        cause = "the delay is too long for all unstable roots to be found"
+        return Ending(f"stopped at {self.where(samples[-1])}, where {cause}; narrow the ranges", complete=False)
 
     def expansion(self, sample: Sample) -> DelayedExpansion:
         scale = self.units(sample.u)[[*range(self.n), -1]]

@@ -1,22 +1,23 @@
 """Cycles of a delay equation, as a problem for the follower."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.compiled.system import System
+from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
 from continuation.follower.corrector import Linear
-from continuation.follower.curve import Ending, Event, Sample
-from continuation.problems.base.classification import UNCERTAIN
+from continuation.follower.curve import Event, Sample
+from continuation.problems.base.classification import undetermined
 from continuation.problems.cycles.folds import CycleFolds
 from continuation.problems.cycles.problem import Cycles
+from continuation.problems.cycles.record import CycleRecord
 from continuation.problems.delayed.collocation import DelayedCollocation
 from continuation.problems.delayed.curves import DelayedHopfs
-from continuation.problems.delayed.equilibria import DelayedEquilibria, roots_at
-from continuation.problems.delayed.monodromy import SURE, leading_multipliers
+from continuation.problems.delayed.equilibria import DelayedEquilibria, roots_at, uncounted_notes
+from continuation.problems.delayed.monodromy import leading_multipliers
 from continuation.problems.delayed.return_map import return_map
 from continuation.problems.periodic.problem import multiplier_signals
 from normal_forms.expansion import Expansion
@@ -50,27 +51,32 @@ class DelayedCycles(Cycles):
         if (variational.first > variational.first[..., :1]).any():
             variational = equations.linearised(u, mesh, causal=True)[0]
         velocity = equations.motion(u, mesh, mesh.nodes).rates if self.system.is_autonomous else None
-        values, defect, is_sure = leading_multipliers(variational, velocity)
+        values, defect, sure = leading_multipliers(variational, velocity, self.count)
         values = np.append(values, np.zeros(self.count + 1))
+        sure = max(sure, abs(values[self.count]))
         # The last that is kept must not lose its conjugate.
         values = values[: self.count] * (np.abs(values[: self.count]) > np.abs(values[self.count]))
         moduli = np.abs(values) + TINY
         _, tests, sample.parity = multiplier_signals(np.log(moduli), values / moduli)
-        sample.spectrum, sample.tests = values, np.maximum(tests, SURE - 1)
-        sample.noise = max(defect, _LEAST_NOISE) if is_sure else np.inf
-        sample.data.accuracy = _SAFETY * sample.noise + _MESH_ERROR * (velocity is None)
+        sample.spectrum, sample.tests = values, np.maximum(tests, sure - 1)
+        noise = max(defect, _LEAST_NOISE)
+        sample.noise = noise if sure < 1 - noise else np.inf
+        sample.data.accuracy = _SAFETY * noise + _MESH_ERROR * (velocity is None)
 
-    def review(self, samples: Sequence[Sample]) -> Sample | Ending:
-        if samples[-1].noise == np.inf or samples[-1].tests[-2] > 0:
-            reason = f"stopped at {self.where(samples[-1])}, where too many multipliers are large for all to be found"
-            return Ending(reason, complete=False)
-        return super().review(samples)
+    def record(self, sample: Sample) -> CycleRecord:
+        """Where the unstable multipliers cannot be counted, one of them is enough to tell the stability."""
+        record = super().record(sample)
+        is_unstable = sample.noise == np.inf and np.log(np.abs(sample.spectrum[0]) + TINY) > record.accuracy
+        return replace(record, unstable=1) if is_unstable else record
+
+    def notes(self, records: Record) -> list[str]:
+        return uncounted_notes(records, self.count, "cycles", "multipliers")
 
     def classify(self, event: Event) -> SpecialPoint | None:
         """Differences cannot show that a coefficient vanishes."""
         point = super().classify(event)
         if point is not None and point.criticality == Criticality.DEGENERATE:
-            return replace(point, criticality=None, note=UNCERTAIN)
+            return undetermined(point)
         return point
 
     def expansion(self, sample: Sample) -> Expansion:

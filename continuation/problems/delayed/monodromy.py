@@ -16,11 +16,11 @@ from continuation.compiled.jit import helper, kernel
 from continuation.problems.cycles.mesh import DEGREE
 from continuation.problems.delayed.collocation import Linearised
 
-#: All multipliers beyond this modulus are found.
-SURE = 0.3
+# All multipliers beyond this modulus are sought, unless they are too many.
+_SURE = 0.3
 # Arnoldi's method begins with so many steps, and takes this many times more until it has converged, up to a limit.
 _FIRST_STEPS, _MORE, _MOST_STEPS = 14, 1.5, 160
-# A Ritz value has converged when its residual is below this share of its modulus, or of `SURE`.
+# A Ritz value has converged when its residual is below this share of its modulus, or of `_SURE`.
 _CONVERGED = 1e-11
 # The Krylov space is exhausted when a new vector is below this share of what it was before orthogonalising.
 _EXHAUSTED = 1e-14
@@ -99,8 +99,8 @@ def _inverses(linear: Linearised) -> Array:
     return np.linalg.inv(local.reshape(count, DEGREE * n, DEGREE * n))
 
 
-def leading_multipliers(linear: Linearised, velocity: Array | None) -> tuple[Array, float, bool]:
-    """Return multipliers by falling modulus, their error, and whether none beyond `SURE` is missing.
+def leading_multipliers(linear: Linearised, velocity: Array | None, count: int) -> tuple[Array, float, float]:
+    """Return about `count` multipliers by falling modulus, their error, and the modulus beyond which none is missing.
 
     `velocity` is that at the nodes, in the coordinates of the mesh; a forced cycle has none.
     """
@@ -118,15 +118,15 @@ def leading_multipliers(linear: Linearised, velocity: Array | None) -> tuple[Arr
         end = _arnoldi(*parts, done, min(wanted, most))
         spend(_CALL_WORK + _SWEEP_WORK * (end - done) * (linear.blocks.size * DEGREE + end * vectors.shape[1]))
         if not np.isfinite(hessenberg).all():
-            return np.zeros(0, complex), math.inf, False
+            return np.zeros(0, complex), math.inf, math.inf
         values, ritz = np.linalg.eig(hessenberg[known:end, known:end])
         order = np.argsort(-np.abs(values), kind="stable")
         values, residuals = values[order].astype(complex), hessenberg[end, end - 1] * np.abs(ritz[-1:, order]).ravel()
         is_whole = end < min(wanted, most) or end == vectors.shape[1]
-        floor = _CONVERGED * np.maximum(np.abs(values), SURE) + _EXHAUSTED * np.abs(values[:1])
+        floor = _CONVERGED * np.maximum(np.abs(values), _SURE) + _EXHAUSTED * np.abs(values[:1])
         converged = np.logical_and.accumulate(is_whole | (residuals <= floor))
-        is_sure = is_whole or bool((np.abs(values[~converged]) + residuals[~converged] < SURE).all())
-        if is_sure or end == most:
+        sure = float((np.abs(values[~converged]) + residuals[~converged]).max(initial=_SURE))
+        if sure == _SURE or converged.sum() > count or end == most:
             defect = math.hypot(hessenberg[0, 0] - 1, hessenberg[1, 0]) if known else 0.0
-            return values[converged], defect + _EXHAUSTED * float(np.abs(hessenberg).max()), is_sure
+            return values[converged], defect + _EXHAUSTED * float(np.abs(hessenberg).max()), sure
         done, wanted = end, math.ceil(_MORE * end)

@@ -4,24 +4,33 @@ In two states it is blown up to a circle, with x = point + r d(a). On that circl
 comes to rest where that changes sign from plus to minus. A start ends along one of these directions, and there the
 radius falls if d . f < 0. The circle is sampled in the logarithm of the slope, which also resolves the directions
 that hug an axis, as y = x^2 does.
+
+A cascade needs none of that. If the terms without a derivative only lead from one group of states to a later one, the
+point is stable when each group is (Vidyasagar, IEEE Trans. Automat. Control 25, 1980).
 """
 
 import numpy as np
+import scipy.sparse.csgraph
 
 from continuation.arrays import Array, generic
 from continuation.compiled.system import System
 from continuation.flows.smooth import flow_path
+from continuation.problems.equilibria.singular_faces import limit_of_jacobian
 
 # The radius in typical sizes; that beside a state which is not zero, where less would be lost in rounding.
 _RADIUS, _LEAST_RADIUS = 1e-12, 1e-7
 # The logarithms of the slopes in each quadrant: close together among ordinary slopes, and far out towards the axes.
 _SLOPES = np.sinh(np.linspace(-4.8, 4.8, 481))
+# An eigenvalue is surely negative below minus this share of the largest entry.
+_HYPERBOLIC = 1e-9
 # In more states, runs of so many steps begin at the first distance, and have escaped at the second.
 _STEPS, _NEAR, _ESCAPED, _TOLERANCE = 150, 1e-7, 1e-4, 1e-6
 
 
 def attraction(system: System, state: Array, free: Array) -> str:
     """Return one of `record.SHARES`: which of the nearby starts in the domain tend to the point."""
+    if _is_stable_cascade(limit_of_jacobian(system, state, free)):
+        return "all"
     if system.n > 2 or len(system.laws.totals):
         return "not all" if _escapes(system, state, free) else "undetermined"
     directions = _circle() if system.n == 2 else np.array([[1.0], [-1.0]])
@@ -39,6 +48,15 @@ def attraction(system: System, state: Array, free: Array) -> str:
             radial, ends = np.array([(arcs * radial / np.abs(turning)).sum()]), np.array([True])
     inward, outward = (radial[ends] < 0).any(), (radial[ends] > 0).any()
     return "some" if inward and outward else "all" if inward else "none" if outward else "undetermined"
+
+
+def _is_stable_cascade(jacobian: Array) -> bool:
+    """Tell whether the irreducible blocks of a Jacobian have limits, and only stable eigenvalues."""
+    groups = scipy.sparse.csgraph.connected_components(jacobian != 0, connection="strong")[1]
+    blocks = np.where(groups == groups[:, None], jacobian, 0.0)
+    if not np.isfinite(blocks).all():
+        return False
+    return bool(np.linalg.eigvals(blocks).real.max() < -_HYPERBOLIC * np.abs(blocks).max())
 
 
 def _circle() -> Array:

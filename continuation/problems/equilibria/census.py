@@ -19,7 +19,8 @@ from continuation.problems.equilibria.problem import EIGENVALUE_NOISE
 from continuation.problems.equilibria.record import EquilibriumRecord, equilibrium_record
 from continuation.problems.equilibria.roots import BLURRED
 from continuation.problems.equilibria.search import SHARP, search
-from continuation.problems.equilibria.singular import is_singular, singular_points, singular_record
+from continuation.problems.equilibria.singular import singular_points, singular_record
+from continuation.problems.equilibria.singular_faces import is_singular
 from continuation.problems.equilibria.spectrum import decisive, rated_spectrum
 from normal_forms import real
 from normal_forms.expansion import Expansion, Mode

@@ -20,6 +20,7 @@ from continuation.problems.equilibria.curves.meetings import EquilibriumCurves
 from continuation.problems.equilibria.problem import DenseEquilibria, Equilibria
 from continuation.problems.equilibria.reached import ReachedEquilibria
 from continuation.problems.equilibria.record import OWN_START, EquilibriumRecord
+from continuation.problems.equilibria.singular_faces import ON_FACE, is_singular, singular_faces
 from normal_forms.expansion import Array
 
 
@@ -49,7 +50,7 @@ class EquilibriumPlugin(Plugin):
         row = np.append(state, value)
         if system.is_large:
             problem: Equilibria = sparse.SparseEquilibria(system)
-        elif singular.is_singular(system, state, row[-1:]):
+        elif is_singular(system, state, row[-1:]):
             problem = singular.SingularEquilibria(system, singular.face_of(system, _zeroed(system, state)))
         else:
             problem = self.dense(system)
@@ -79,7 +80,7 @@ class EquilibriumPlugin(Plugin):
 
 
 def _zeroed(system: System, state: Array) -> Array:
-    return np.where(np.abs(state) <= singular.ON_FACE * system.scale, 0.0, state)
+    return np.where(np.abs(state) <= ON_FACE * system.scale, 0.0, state)
 
 
 def _dense_starts(search: Search, sort: type[DenseEquilibria]) -> Iterator[Start | Doubt]:
@@ -87,8 +88,8 @@ def _dense_starts(search: Search, sort: type[DenseEquilibria]) -> Iterator[Start
     own = dense_search.reached(search.runner(system))
     # What the start reaches comes last only so that the labels run from the boundary inward; all of it is cheap.
     seeds = np.vstack([dense_search.find_seeds(system), dense_search.polished(system, own)])
-    if faces := singular.singular_faces(system):
-        seeds = seeds[[not singular.is_singular(system, seed[:-1], seed[-1:]) for seed in seeds]]
+    if faces := singular_faces(system):
+        seeds = seeds[[not is_singular(system, seed[:-1], seed[-1:]) for seed in seeds]]
     yield from dense_search.starts(sort(system), seeds, search.branches, search.note)
     for face in faces:
         problem = singular.SingularEquilibria(system, face)

@@ -35,12 +35,13 @@ from continuation.follower.blocks import (
 from continuation.follower.box import measure
 from continuation.follower.compiled_corrector import correct, normalise
 from continuation.follower.corrector import Linear
-from continuation.follower.curve import PRECISE, Ending, Event, Sample, StepControl, guess
+from continuation.follower.curve import PRECISE, Ending, Event, Found, Sample, StepControl, guess
 from continuation.problems.base.classification import classify
 from continuation.problems.base.dense import Roots
 from continuation.problems.base.expansion import expand_equations
 from continuation.problems.base.problem import Problem
 from continuation.problems.equilibria.record import EquilibriumRecord, equilibrium_record
+from continuation.problems.equilibria.singular_faces import is_singular
 from continuation.problems.equilibria.spectrum import GRADED, decisive, rated_spectrum
 from normal_forms.expansion import Expansion
 
@@ -168,13 +169,19 @@ class Equilibria(Problem):
     def variation(self, sample: Sample, direction: Array) -> EquilibriumRecord:
         return replace(self.record(sample), state=direction[:-1], parameters=direction[-1:])
 
+    def identify(self, event: Event) -> Found | Ending | None:
+        """Beside a point where the model has no derivative, as x/(x + y) has none at zero, eigenvalues mean nothing."""
+        at = event.sample.u
+        zeroed = np.where(np.abs(at * event.sample.weights) < self.control.resolution, 0.0, at)[:-1]
+        if not self.system.is_large and is_singular(self.system.whole, zeroed, at[-1:]):
+            return Ending(f"runs into a singular point at {self.where(event.sample)}", event.sample)
+        return super().identify(event)
+
     def classify(self, event: Event) -> SpecialPoint | None:
         at = event.sample.u
-        if not np.isfinite(
-            self.state_jacobian(np.where(np.abs(at * event.sample.weights) < _LOCATED_ZERO, 0.0, at)).sum()
-        ):
-            return None  # The branch runs into a point where the model has no derivative, such as x/(x + y) at zero.
-
+        zeroed = np.where(np.abs(at * event.sample.weights) < _LOCATED_ZERO, 0.0, at)
+        if not np.isfinite(self.state_jacobian(zeroed).sum()):
+            return None  # Only this shows that a Python function has no derivative here.
         kind, details = classify(self, event, PRECISE)
         return self.point(event.sample, kind, event.error, **details)
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.compiled.system import LARGEST_DENSE
 from continuation.diagram.record import Entry, Record
 
 #: An equilibrium that is not isolated may be known only as what attracts the model's start.
@@ -33,12 +34,17 @@ class EquilibriumRecord(Record):
     def attracts(self) -> str | None:
         return None if self.singular is None else SHARES[int(self.singular)]
 
+    @property
+    def slides(self) -> bool:
+        """Whether it is a pseudo-equilibrium. In a large system, minus infinity only fills the rows of the spectrum."""
+        return bool(np.isinf(self.spectrum).any()) and self.state.shape[-1] <= LARGEST_DENSE
+
     def description(self, on: str) -> str:
         if self.singular is not None:
             return "not isolated" if self.attracts == OWN_START else "singular"
         if self.type is not None:
             return str(self.type)
-        values, prefix = self.spectrum, "pseudo-" * bool(np.isinf(self.spectrum).any())
+        values, prefix = self.spectrum, "pseudo-" * self.slides
         # Rounding splits a double real eigenvalue by the square root of the error.
         spirals = np.abs(values.imag) > np.sqrt(
             (self.accuracy if self.errors is None else self.errors) * np.nan_to_num(np.abs(values), posinf=0)

@@ -148,7 +148,7 @@ def reached(runner: Runner) -> Array:
     free = slices(system, _OWN_SLICES)[:_OWN_SLICES, None]
     runs = runner.start(system.place(np.array([system.start_at(value) for value in free]), free))
     ends = ends_of(runner, runs, Effort(system.effort(_RUN_STEPS)))
-    late = np.maximum(-ends.low, ends.high)
+    late = ends.magnitudes
     system.calibrate(np.where(late > _NEGLIGIBLE * ends.peaks, late, 0.0)[ends.are_sound & ~ends.have(*LOST)])
     return np.column_stack([ends.states, free])[ends.have(Fate.RESTS)]
 

@@ -26,6 +26,7 @@ from continuation.diagram.kinds import On
 from continuation.diagram.solution import Family, Solution
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import Sample, guess
+from continuation.follower.residual import MOST_RESIDUAL, scaled_residual, term_sizes
 from continuation.problems.base.slices import slices
 from continuation.problems.base.start import Doubt, Start
 from continuation.problems.equilibria.problem import Equilibria
@@ -85,6 +86,9 @@ class SparseEquilibria(Equilibria):
     def state_jacobian(self, u: Array) -> Any:
         return self._linear(self.system.place(u[:-1], u[-1:]))[1][:, :-1]
 
+    def sides(self, points: Array) -> Array:
+        return self.pole_sides(points[:, :-1], points[:, -1:])
+
     def guess(self, u: Array) -> Sample:
         # The states count together, by their root mean square, as much as the parameter.
         units = self.box.units(u)
@@ -106,7 +110,8 @@ class SparseEquilibria(Equilibria):
             last = (left[-1] - row[:-1] @ part) / pivot
             solution += np.vstack([part - velocity * last, last])
             left = rhs - np.vstack([whole @ solution, row @ solution])
-        return Linear(solution[:, 0], solution[:, 1:].T, float(np.sign(pivot)), (jacobian, factors))
+        residual = scaled_residual(f, abs(whole) @ term_sizes(np.abs(u), self.box.units(u)))
+        return Linear(solution[:, 0], solution[:, 1:].T, float(np.sign(pivot)), residual, (jacobian, factors))
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         sample, (jacobian, factors) = self.guess(u), linear.data
@@ -212,7 +217,8 @@ def _newton(system: System, linear: SparseLinear, state: Array, free: Array, rel
         step = factors.solve(-f)
         size = np.abs(step / units).max()
         state = state + step / max(1.0, size)
-        if size < _CONVERGED and not relax:
+        terms = abs(jacobian[:, :n]) @ term_sizes(np.abs(state), units)
+        if size < _CONVERGED and not relax and scaled_residual(f, terms) < MOST_RESIDUAL:
             return np.where(np.abs(state) < _ROUNDED_ZERO * units, 0.0, state)
         relax = relax and size > _RELAXED
     return None

@@ -32,6 +32,10 @@ class MapOrbits(Orbits):
         jacobians = values[:, n:].reshape(self.order, n, -1)
         return Links(values[:, :n], jacobians, jacobians[:, :, :n], np.zeros(0)) if np.isfinite(values).all() else None
 
+    def sides(self, points: Array) -> Array:
+        states = points[:, : -self.free].reshape(len(points), self.order, self.n)
+        return self.pole_sides(states, points[:, None, -self.free :])
+
     def variation(self, sample: Sample, direction: Array) -> Record:
         moves = self.blocks(direction)
         record = super().variation(sample, direction)

@@ -44,8 +44,11 @@ class OrbitPlugin(Plugin):
 
     def starts(self, search: Search) -> Iterator[Start | Doubt]:
         mapping = self.return_map(search.runner(search.system))
-        seeds = orbit_search.find_seeds(mapping, max(search.max_order, mapping.runner.shortest))
-        yield from orbit_search.starts(mapping, seeds, search.branches)
+        return orbit_search.starts(mapping, orbit_search.shortest_seeds(mapping), search.branches)
+
+    def details(self, search: Search) -> Iterator[Start]:
+        mapping = self.return_map(search.runner(search.system))
+        yield from orbit_search.starts(mapping, orbit_search.longer_seeds(mapping, search.max_order), search.branches)
 
     def repeating(self, runner: Runner, end: Ends) -> Start | None:
         if not end.runs.are_discrete[0]:

@@ -23,6 +23,7 @@ from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import PRECISE, Ending, Event, Sample, guess
+from continuation.follower.residual import scaled_residual, term_sizes
 from continuation.problems.base.classification import classify
 from continuation.problems.base.problem import stability_entries
 from continuation.problems.orbits.record import OrbitRecord
@@ -39,6 +40,8 @@ _TEST_ERRORS, _EXPANSION_ERRORS, _LOCATION_ERRORS = 100, 100, 10
 # Run through twice, an orbit at a period doubling has a multiplier of one only as exactly as that point was located.
 # With this much noise its test function has no sign.
 _DOUBLED_NOISE = 1e-7
+# A multiplier with a logarithm beyond this is nowhere near a branch point, and costs the solver half its digits.
+_FAR_FROM_ONE = 18.0
 # An orbit this near to a shift of itself, a little above the corrector's tolerance, is a shorter one repeated.
 _REPEATED = 1e-8
 
@@ -133,11 +136,17 @@ class Orbits(PeriodicProblem):
         system[:, :, -g - 1] = -links.images
         system[:, :j, -g - 1] += np.concatenate([blocks[1:, :j], blocks[:1, :j]])
         system[:, :, -g - 1] = self.system.angles.shortest(system[:, :, -g - 1])
+        sizes = term_sizes(np.append(np.abs(blocks).max(axis=0), np.abs(u[-g:])), units)
+        residual = scaled_residual(
+            system[:, :, -g - 1], np.abs(links.jacobians) @ sizes + sizes[:b] * (np.arange(b) < j)
+        )
         absent = [
             i
             for i in np.flatnonzero(blocks[0, : self.n] == 0)
             if not (blocks[:, i].any() or system[:, i, -g - 1].any())
         ]
+        for i in () if perturbation else absent:
+            _set_apart(system, i)
         system /= np.abs(system[:, :, : 2 * b + g]).max(axis=2, keepdims=True) + TINY
         if perturbation:
             system[:, :, -g - 1] += perturbation * np.random.default_rng(0).standard_normal((self.count, b))
@@ -152,7 +161,7 @@ class Orbits(PeriodicProblem):
             ):
                 solution[:, i:-g:b] = 0.0
         solution *= scale
-        return Linear(solution[0], solution[1:], sign, links)
+        return Linear(solution[0], solution[1:], sign, residual, links)
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         blocks, free, links = self.blocks(u), u[-self.free :], linear.data
@@ -231,6 +240,19 @@ class Orbits(PeriodicProblem):
                 problem, rough = self.repeated(sample, order)
                 return problem, problem.converge(rough)
         return self, sample
+
+
+def _set_apart(system: Array, i: int) -> None:
+    """Take an absent species out of the links' equations, if its multiplier is so far from one as to drown the rest.
+
+    Its correction is zero whatever that multiplier is. One on the same side of one keeps the determinant's sign.
+    """
+    b = system.shape[1]
+    factors = -system[:, i, i] / system[:, i, b + i]
+    growth = float(np.log(np.abs(factors) + TINY).sum())
+    if abs(growth) > _FAR_FROM_ONE and np.count_nonzero(system[:, i]) == 2 * len(system):
+        system[:, :, i] = 0.0
+        system[:, i, i] = -np.sign(factors) * math.exp(math.copysign(1 / len(system), growth)) * system[:, i, b + i]
 
 
 def _multipliers(factors: Array, absent: Array) -> tuple[Array, Array]:

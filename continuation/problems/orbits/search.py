@@ -68,20 +68,34 @@ class Seed(NamedTuple):
     free: Array
 
 
-def find_seeds(mapping: ReturnMap, max_order: int) -> list[Seed]:
-    """Return points of orbits across the range: low orders first, and among them those with absent species."""
+def shortest_seeds(mapping: ReturnMap) -> list[Seed]:
+    """Return points of the shortest orbits across the range, first those with absent species."""
+    system = mapping.system
+    values = slices(system, _FIXED_POINT_SLICES if len(system.shown) == 1 else _SLICES)[:, None]
+    return _in_order(newton(mapping, *_guesses(mapping), mapping.runner.shortest) + scan(mapping, values, 1))
+
+
+def longer_seeds(mapping: ReturnMap, max_order: int) -> list[Seed]:
+    """Return points of orbits of a few more orders, the low ones first."""
+    guesses = _guesses(mapping)
+    seeds = [seed for order in newton_orders(mapping, max_order)[1:] for seed in newton(mapping, *guesses, order)]
+    return _in_order(seeds + scan(mapping, slices(mapping.system, _SLICES)[:, None], min(max_order, _SCAN_ORDERS)))
+
+
+def _in_order(seeds: list[Seed]) -> list[Seed]:
+    return sorted(seeds, key=lambda seed: (seed.order, -int((seed.point == 0).sum())))
+
+
+def _guesses(mapping: ReturnMap) -> tuple[Array, Array]:
+    """Return scattered points for Newton's method, and the parameters of each."""
     system, random = mapping.system, np.random.default_rng(6)
-    values = slices(system, _SLICES)[:, None]
-    free = np.repeat(values, _GUESSES, axis=0)
+    free = np.repeat(slices(system, _SLICES)[:, None], _GUESSES, axis=0)
     states = system.scatter(random, len(free), _DECADES)
     points = mapping.starts(states, free)
     later = mapping.iterate(points[::_FROM_ATTRACTOR], free[::_FROM_ATTRACTOR], _TRANSIENT)[:, -1]
     points[::_FROM_ATTRACTOR] = np.where(np.isfinite(later), later, points[::_FROM_ATTRACTOR])
     points[:, : system.n][system.faces & (random.random(states.shape) < _ABSENT)] = 0.0
-    seeds = [seed for order in newton_orders(mapping, max_order) for seed in newton(mapping, points, free, order)]
-    seeds += scan(mapping, values, min(max_order, _SCAN_ORDERS))
-    seeds += scan(mapping, slices(system, _FIXED_POINT_SLICES if len(system.shown) == 1 else 0)[:, None], 1)
-    return sorted(seeds, key=lambda seed: (seed.order, -int((seed.point == 0).sum())))
+    return points, free
 
 
 def newton_orders(mapping: ReturnMap, max_order: int) -> list[int]:

@@ -153,9 +153,8 @@ class CriticalPeriodic(Problem):
             return None
         # The sign of the whole determinant orients the curve, whichever way it is walked.
         orientation = linear.orientation * math.copysign(1.0, slope)
-        return Linear(
-            delta - value / slope * across, (along - drift / slope * across)[None], 1.0, (sample, orientation)
-        )
+        null = along - drift / slope * across
+        return Linear(delta - value / slope * across, null[None], 1.0, linear.residual, (sample, orientation))
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         own, orientation = linear.data

@@ -113,6 +113,11 @@ class PeriodicProblem(Problem):
                 return moved * float((spans / units).max()), earlier
         return math.inf, last
 
+    def at_underflow(self, last: Sample, state: int, least: float) -> Ending:
+        """End a branch on which a population dips below what a float can hold. Runs `collapse` there too."""
+        name = self.system.model.states[state]
+        return Ending(f"{name} collapses beyond {self.where(last)}, where it dips below {least:g}", is_noted=True)
+
     @abstractmethod
     def doubled(self, sample: Sample) -> tuple["PeriodicProblem", Sample]:
         """Return the problem of twice the order, and `sample` run through twice, with its tangent."""
@@ -128,7 +133,7 @@ class PeriodicProblem(Problem):
     def identify(self, event: Event) -> Found | Ending | None:
         """A branch point at which the two halves agree is where the branch was born; going on would retrace it."""
         merged = event.branching and self.mismatch(event.sample) < self.control.resolution
-        return (self._merge(event.sample, certain=True) if merged else None) or super().identify(event)
+        return self.merged(event.sample) if merged else super().identify(event)
 
     def arrival(self, samples: Sequence[Sample]) -> Ending | None:
         """End a branch whose two halves are merging at a period doubling of the shorter branch.
@@ -153,17 +158,17 @@ class PeriodicProblem(Problem):
             or not (gap < _NOISES * last.noise or _LAW_LOW < gap / earlier * (before / now) ** 2 < _LAW_HIGH)
         ):
             return None
-        return self._merge(last, certain=now < _MERGED)
+        return self.merged(last) if now < _MERGED else self._at_doubling(last)
 
-    def _merge(self, last: Sample, *, certain: bool) -> Ending | None:
+    def merged(self, last: Sample) -> Ending:
+        """End a branch whose two halves have merged, even if the doubling cannot be located."""
+        reason = f"merges with a branch of half the period near {self.where(last)}, at a point that was not located"
+        return self._at_doubling(last) or Ending(reason, complete=False)
+
+    def _at_doubling(self, last: Sample) -> Ending | None:
         problem, rough = self.halved(last)
-        start = problem.converge(rough)
-        found = nearest_point(problem, start, [Kind.PERIOD_DOUBLING], _SEARCH_STEPS)
-        if found is None:
-            if not certain:
-                return None
-            reason = f"merges with a branch of half the period near {self.where(last)}, at a point that was not located"
-            return Ending(reason, complete=False)
+        if (found := nearest_point(problem, problem.converge(rough), [Kind.PERIOD_DOUBLING], _SEARCH_STEPS)) is None:
+            return None
         return Ending("ends at a period doubling of a shorter branch", problem.doubled(found.sample)[1], found)
 
 
@@ -171,7 +176,6 @@ def doubled_branch(found: Found[PeriodicProblem], max_order: int) -> Iterator[St
     """Yield the branch born at a period doubling: a branch point of the problem of twice the order."""
     if 2 * (found.problem.family.order or 1) <= max_order:
         problem, at = found.problem.doubled(found.sample)
-        problem.is_window = found.problem.is_window
         first = next(filter(None, (probe(problem, at, direction) for direction in problem.null_directions(at))), None)
         if first is None:
             yield Doubt("the branch of twice the period could not be started", unless_reached=True)

@@ -250,11 +250,18 @@ class Survey:
         return replace(end, notes=(note,))
 
 
+def _stretches(branch: Branch) -> Iterator[Segment]:
+    """Yield the segments of a branch, joined across the special points at which the stability stays as it is."""
+    for stability, group in itertools.groupby(branch.segments, lambda segment: segment.stability):
+        parts = list(group)
+        yield Segment(parts[0].first, parts[-1].last, stability)
+
+
 def optimum(surveys: Sequence[Survey], sign: int) -> Observation:
     """Return the greatest value of `sign` times the observable over all stable segments, their ends included."""
     candidates, undefined, doubtful = [], [], []
     for survey in surveys:
-        for segment in survey.branch.segments:
+        for segment in _stretches(survey.branch):
             if segment.stability == Stability.STABLE:
                 best = survey.best(segment, sign)
                 candidates += [best] if best else []
