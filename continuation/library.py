@@ -25,6 +25,7 @@ from continuation.problems.connections.plugin import ConnectionPlugin
 from continuation.problems.cycles.plugin import CyclePlugin
 from continuation.problems.delayed.plugin import DelayedCyclePlugin, DelayedEquilibriumPlugin
 from continuation.problems.equilibria.plugin import EquilibriumPlugin, equilibria_of
+from continuation.problems.orbits.census import fixed_points
 from continuation.problems.orbits.plugin import OrbitPlugin
 from continuation.storage.atomic import PathLike, write_atomically
 
@@ -94,8 +95,12 @@ def attractors_with(plugins: Plugins, model: Model, request: Request) -> list[At
 def equilibria_with(plugins: Plugins, model: Model, parameters: Mapping[str, Any] | None) -> list[Solution]:
     """Do what `foldline.equilibria` describes."""
     model = changed(model, parameters)
+    if model.kind == "map":
+        with guarded(model):
+            return fixed_points(System(model))
+    flow = model.replace(impulses=[], presets={}) if model.impulses else model
     with guarded(model):
-        ready, doubts = prepared(plugins, model.replace(vary={})) if model.kind == "ode" else (model, [])
+        ready, doubts = prepared(plugins, flow.replace(vary={}))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return equilibria_of(

@@ -94,7 +94,11 @@ def _prove(explorer: Explorer) -> None:
 
 
 def equilibria(model: ModelLike, *, parameters: Mapping[str, Any] | None = None) -> list[Solution]:
-    """Find the equilibria in the domain at fixed parameters, each with its eigenvalues and `type`."""
+    """Find the equilibria in the domain at fixed parameters, each with its eigenvalues and `type`.
+
+    Those of a model with impulses are the equilibria of its flow. Of a map they are the fixed points, as orbits of
+    order one, with their multipliers.
+    """
     return equilibria_with(TOOLS, as_model(model), parameters)
 
 

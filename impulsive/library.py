@@ -20,6 +20,8 @@ from continuation.models.model import Model, changed, guarded
 from continuation.problems.base.plugins import Plugins
 from impulsive import simulation
 from impulsive.cycles.plugin import SwitchedCyclePlugin
+from impulsive.delays.plugin import SimulatedDelayPlugin
+from impulsive.engine.clock import Clock
 from impulsive.equilibria.plugin import SwitchedEquilibriumPlugin
 from impulsive.orbits.plugin import ImpulsivePlugin
 from impulsive.poincare import PoincareMap
@@ -30,7 +32,13 @@ _MOST_NUMBERS = 40_000_000  # in one trajectory's dense output
 
 # Orbits come before the flow's own solutions, since they are what an impulsive model is written for.
 PLUGINS = Plugins(
-    (*library.PLUGINS.members, ImpulsivePlugin(), SwitchedEquilibriumPlugin(), SwitchedCyclePlugin()),
+    (
+        *library.PLUGINS.members,
+        ImpulsivePlugin(),
+        SwitchedEquilibriumPlugin(),
+        SwitchedCyclePlugin(),
+        SimulatedDelayPlugin(),
+    ),
     rehearsal="impulsive.rehearsal",
     runner=runner_of,
 )
@@ -82,16 +90,21 @@ def _simulate(
         raise InputError("time: only a flow without impulses or delays can be run backwards")
     if model.kind == "map":
         end = begin + entries.count(end - begin, "time (the number of iterations)", most)
-    if model.impulses:
+    if model.impulses and not model.symbolic.delays:
         return simulation.simulate(system, begin, end, count, tolerance, most)
     runner, inputs = runner_of(system, tolerance=tolerance, hold=False), system.place(system.guess, times=begin)
     run = runner.start(inputs)
-    if isinstance(runner, DelayRunner):
-        runner.delayed.check_lags()
-        if past is not None:
-            run = runner.start_after(inputs, approximated(past, begin, runner.longest(inputs), tolerance))
-    path, outcome, stiff = runner.path(run, end, most)
-    return Trajectory(model, path, outcome, stiff=stiff)
+    if not isinstance(runner, DelayRunner):
+        path, outcome, stiff = runner.path(run, end, most)
+        return Trajectory(model, path, outcome, stiff=stiff)
+    runner.delayed.check_lags()
+    Clock(system).check_positive(inputs)
+    if count is not None:
+        raise InputError("impulses: with delays, give the time of the run instead of a count")
+    if past is not None:
+        run = runner.start_after(inputs, approximated(past, begin, runner.longest(inputs), tolerance))
+    path, outcome, _ = runner.path(run, end, most)
+    return Trajectory(model, path, outcome, runner.jumps(path))
 
 
 def poincare_map(
@@ -104,6 +117,8 @@ def poincare_map(
 ) -> PoincareMap:
     """Return the compiled map from one impulse to just after the next, or between two crossings of a section."""
     model = with_section(changed(model, parameters), section, direction)
+    if model.symbolic.delays:
+        raise InputError("poincare_map(): with delays a state is a whole history; use simulate()")
     if not model.impulses:
         raise InputError('poincare_map() needs a model with [[impulses]], or a section, as in section="x = 0"')
     return PoincareMap(model, _tolerance(tolerance), counts_last_rule=section is not None)

@@ -16,12 +16,13 @@ from continuation.compiled.system import System
 from continuation.errors import InputError
 from continuation.flows import runner
 from continuation.flows.runner import TOLERANCE, Flight, Limits, Returns, Runner, Runs
-from continuation.flows.runners import plain_runner
+from continuation.flows.runners import RunnerOf, plain_runner
 from continuation.flows.sections import COLUMN, JUMPS, LEVEL, SIGN, UNCHOSEN
 from continuation.flows.stepping import STEP_SIZE
 from continuation.flows.tangents import carry
 from continuation.models.domain import GOLDEN
-from continuation.models.model import is_hybrid, unused_name
+from continuation.models.model import has_delayed_events, is_hybrid, unused_name
+from impulsive.delays.runner import EventDelayRunner
 from impulsive.engine import runs as images
 from impulsive.engine.engine import Engine, engine_of
 from impulsive.engine.modes import ON_SURFACE
@@ -194,4 +195,8 @@ class HybridRunner(Runner):
 
 def runner_of(system: System, *, tolerance: float = TOLERANCE, hold: bool = True, way: int = 1) -> Runner:
     """Return the runner of any system."""
-    return (HybridRunner if is_hybrid(system.model) else plain_runner)(system, tolerance=tolerance, hold=hold, way=way)
+    model = system.model
+    sort: RunnerOf = (
+        EventDelayRunner if has_delayed_events(model) else HybridRunner if is_hybrid(model) else plain_runner
+    )
+    return sort(system, tolerance=tolerance, hold=hold, way=way)

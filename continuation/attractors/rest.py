@@ -6,7 +6,7 @@ age grows by decades. Only the second can tell of equilibria that are not isolat
 
 import numpy as np
 
-from continuation.arrays import Array
+from continuation.arrays import EPS, Array
 from continuation.attractors.ends import ATTRACTS, NEUTRAL, NOISE, REPELS, Ends, Fate
 from continuation.attractors.newton import CONVERGED, MOST_ITERATIONS, approaches, eigenvalues, sizes, solved
 from continuation.flows.runner import Runner
@@ -14,13 +14,16 @@ from continuation.flows.smooth import DIED_OUT
 
 # An eigenvalue has a sure sign if its real part exceeds this share of the largest.
 _HYPERBOLIC = 1e-9
+# Close to underflow a population's error is no longer relative, and a rise by less than this is noise.
+_LEAST_GROWTH = 1e-265
 
 
 def are_still(runner: Runner, ends: Ends, before: Array) -> Array:
     """Tell which runs have not moved since they were at the states `before`. The growth of a rare species is motion."""
-    states = np.abs(ends.states)
-    moves = ends.high - ends.low > NOISE * runner.tolerance * states + DIED_OUT * ends.peaks
-    grows = runner.system.rare & (states > np.abs(before) * (1 + NOISE * runner.tolerance))
+    states, system = np.abs(ends.states), runner.system
+    rounding = DIED_OUT * ends.peaks + EPS * system.scale * ~system.rare
+    moves = ends.high - ends.low > NOISE * runner.tolerance * states + rounding
+    grows = system.rare & (states > np.abs(before) * (1 + NOISE * runner.tolerance) + _LEAST_GROWTH)
     return np.asarray(~(moves | grows).any(axis=1))
 
 

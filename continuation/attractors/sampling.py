@@ -18,6 +18,8 @@ _STEPS_PER_RETURN = 2000
 _PROMINENCE = 0.2
 # A state oscillates if its range is above this share of its size; less may be the error of integration.
 _CONSTANT = 1e-5
+# A burst has at least this many spikes. The first few are added far apart, and are worth following.
+_LEAST_SPIKES = 4
 # Steps of order eight are long, so extremes are looked for at this many places in each.
 _SAMPLES = 4
 
@@ -92,6 +94,21 @@ def oscillations(states: Array, turns: Array) -> int:
     return min(counts, default=1)
 
 
+def spikes(states: Array) -> int:
+    """Count the prominent peaks in one period of a cycle, as rows of `states`, in the state that has most."""
+    return max(_peak_counts(states), default=0)
+
+
+def is_burst(states: Array) -> bool:
+    """Tell whether such a cycle has several spikes to each oscillation."""
+    counts = _peak_counts(states)
+    return max(counts, default=0) >= _LEAST_SPIKES and max(counts) > min(counts)
+
+
+def _peak_counts(states: Array) -> list[int]:
+    return [_peaks(values) for values in states.T if np.ptp(values) > _CONSTANT * np.abs(values).max()]
+
+
 def _peaks(values: Array) -> int:
     """Count the prominent peaks of a periodic series."""
     values = np.roll(values, -int(values.argmin()))
@@ -110,6 +127,11 @@ def order_of(runner: Runner, end: Ends) -> int:
     if not end.runs.are_free[0]:
         return int(end.orders[0])
     return path_order(runner, motion(runner, end.runs, end.periods[0]))
+
+
+def bursts(runner: Runner, end: Ends) -> bool:
+    """Do `is_burst` for one periodic run."""
+    return bool(end.runs.are_free[0]) and is_burst(motion(runner, end.runs, end.periods[0]).sampled(_SAMPLES)[1])
 
 
 def path_order(runner: Runner, path: Path) -> int:

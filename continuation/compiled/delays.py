@@ -3,15 +3,20 @@
 from functools import cached_property
 
 import numpy as np
+from symengine.lib.symengine_wrapper import Relational
 
 from continuation.arrays import Array
 from continuation.compiled.routine import Routine
 from continuation.compiled.system import System
 from continuation.errors import InputError
+from continuation.models.functions import ONE
+from continuation.models.removable import is_seam
 from continuation.models.structure.printing import text_of
 
 # A range is searched for a negative delay at so many values of each free parameter.
 _CHECKED = 33
+# A state is on a switch within this share of its terms, which is rounding.
+_ON_SWITCH = 1e-13
 
 
 class DelayedField:
@@ -52,6 +57,22 @@ class DelayedField:
         slopes = values[..., n:].reshape(*lead, n, -1)
         blocks = slopes[..., : len(self.columns)].reshape(*lead, n, 1 + self.m, n)
         return values[..., :n], blocks.swapaxes(-2, -3), slopes[..., len(self.columns) :]
+
+    def is_on_switch(self, inputs: Array) -> bool:
+        """Tell whether an equilibrium lies where the rates have a kink or a jump, and so no linearisation."""
+        if not self._delays.frozen.switches:
+            return False
+        values = self._switching(inputs)
+        count = len(values) // (self.n + 1)
+        sizes = np.abs(values[count:]).reshape(count, self.n) @ (np.abs(inputs[: self.n]) + self.system.scale)
+        return bool((np.abs(values[:count]) < _ON_SWITCH * sizes).any())
+
+    @cached_property
+    def _switching(self) -> Routine:
+        """The functions that the rates compare with zero, for a constant past, with their gradients."""
+        atoms = {atom for rate in self.system.equations.rates for atom in rate.atoms(Relational) if not is_seam(atom)}
+        functions = sorted((atom.args[0] - atom.args[1] for atom in atoms), key=str)
+        return self.system.compiled.of(functions or [ONE]).linear(tuple(range(self.n)))
 
     def check_lags(self) -> None:
         """Raise `InputError` if a delay is negative anywhere in the ranges."""

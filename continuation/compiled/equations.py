@@ -1,7 +1,7 @@
 """The machine code of a model's expressions, made once for all its copies that differ only in numbers."""
 
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 from weakref import WeakKeyDictionary
@@ -18,7 +18,7 @@ class CompiledEquations:
 
     def __init__(self, equations: Equations) -> None:
         self._inputs, external = equations.inputs, equations.external
-        self._fields: dict[tuple[Expr, ...], SymbolicField] = {}
+        self._fields: dict[tuple[tuple[Expr, ...], ...], SymbolicField] = {}
         self._equations = weakref.proxy(equations)
         self.field: Field
         if external is None:
@@ -38,16 +38,13 @@ class CompiledEquations:
 
     def delayed(self, outputs: Iterable[Expr]) -> SymbolicField:
         """Like `of`, for outputs in the inputs and then the delayed states."""
-        key = (None, *outputs)
-        if key not in self._fields:
-            self._fields[key] = SymbolicField(key[1:], [*self._inputs, *self._equations.delays.inputs])
-        return self._fields[key]
+        return self.of(outputs, [*self._inputs, *self._equations.delays.inputs])
 
-    def of(self, outputs: Iterable[Expr]) -> SymbolicField:
-        """Return the field with these outputs, compiling it only once."""
-        key = tuple(outputs)
+    def of(self, outputs: Iterable[Expr], inputs: Sequence[Expr] = ()) -> SymbolicField:
+        """Return the field with these outputs, compiling it only once. By default its `inputs` are the model's."""
+        key = tuple(outputs), tuple(inputs)
         if key not in self._fields:
-            self._fields[key] = SymbolicField(key, self._inputs)
+            self._fields[key] = SymbolicField(key[0], inputs or self._inputs)
         return self._fields[key]
 
 

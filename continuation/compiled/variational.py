@@ -17,26 +17,26 @@ _DIFFERENCE = 1e-5
 _known: WeakKeyDictionary[Field, dict[int, Routine]] = WeakKeyDictionary()
 
 
-def variational(field: Field, count: int, delayed: Sequence[int] = ()) -> Routine:
+def variational(field: Field, count: int, delayed: Sequence[int] = (), n: int = 0) -> Routine:
     """Return (x, v_1, ..., v_count, the other inputs) -> (f, Df v_1, ..., Df v_count).
 
     A delay equation has further copies of the states among its inputs, which begin at the places `delayed`. Each of
-    these is followed by its own tangents.
+    these is followed by its own tangents. There are as many states as outputs, unless `n` is given.
     """
     if not count:
         return field.linear()
     known = _known.setdefault(field, {})
     if count not in known:
         if isinstance(field, SymbolicField):
-            known[count] = _differentiated(field, count, (0, *delayed))
+            known[count] = _differentiated(field, count, (0, *delayed), n or field.size)
         else:
             assert isinstance(field, NumericalField)
             known[count] = _differenced(field, count)
     return known[count]
 
 
-def _differentiated(field: SymbolicField, count: int, starts: Sequence[int]) -> Routine:
-    n, inputs = field.size, list(field.inputs)
+def _differentiated(field: SymbolicField, count: int, starts: Sequence[int], n: int) -> Routine:
+    inputs = list(field.inputs)
     columns = [start + j for start in starts for j in range(n)]
     tangents = [[se.Symbol(f"tangent{c}_{j}") for j in columns] for c in range(count)]
     for copy, start in reversed(list(enumerate(starts))):

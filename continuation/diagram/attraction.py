@@ -30,6 +30,8 @@ WORDS = {
 }  # fmt: skip
 _OTHERWISE = {
     Fate.LONG: WORDS[Fate.LONG],
+    Fate.PERIODIC: "periodic motion that is on no branch",
+    Fate.RESTS: "rest that is on no branch",
     Fate.UNBOUNDED: "nothing: runs grow without bound",
     Fate.LEAVES: "nothing: runs leave the domain",
     Fate.COLLAPSES: "nothing: populations collapse",

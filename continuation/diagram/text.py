@@ -7,12 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from continuation.diagram.attraction import WORDS, are_in_windows, stretches
+from continuation.diagram.attraction import Stretch, are_in_windows, stretches
 from continuation.diagram.branch import Branch, End, title_of
 from continuation.diagram.cascades import Cascade
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.diagram.regions import Region
 from continuation.diagram.rounding import clashes, shown_coefficients, shown_parameters, shown_period, shown_state
+from continuation.diagram.sequences import find_sequences
 from continuation.diagram.solution import SpecialPoint
 from continuation.display import printable, table
 from continuation.models.model import Model
@@ -25,9 +26,11 @@ _WIDTH = 118
 _KEPT_AT_ENDS = 4
 # The reason for an end is cut to this many characters, since two of them share a row.
 _LONGEST_REASON = 48
-# Chaos cuts a range into more stretches than anyone would read.
-_MOST_STRETCHES = 16
-# It also has more windows, each with a cascade.
+# Chaos and sequences cut a range into more stretches than anyone would read. Beyond this many, narrow ones share lines.
+_MOST_STRETCHES = 12
+# A stretch is narrow below this share of the range.
+_NARROW = 0.02
+# Chaos also has more windows, each with a cascade.
 _MOST_WINDOW_CASCADES = 3
 
 
@@ -83,20 +86,25 @@ def describe(diagram: Listing) -> str:
 
 
 def attractors(diagram: Listing) -> list[str]:
-    """Say what attracts on each stretch of the range. Of many stretches, only the widest are listed."""
-    name = next(iter(diagram.model.vary))
-    every = stretches(diagram.branches, diagram.model, diagram.orbit_diagram)
-    widest = sorted(every, key=lambda each: each.low - each.high)
-    # However narrow they are, chaos and tori are named.
-    firsts = [next((each for each in widest if words in each.attractors), None) for words in WORDS.values()]
-    shown = sorted(list(dict.fromkeys([*filter(None, firsts), *widest]))[:_MOST_STRETCHES])
-    lines = ["What attracts" + f", on the widest {len(shown)} of {len(every)} stretches" * (shown != every) + ":"]
-    for low, high, names in shown:
-        count = sum(name.endswith(")") for name in names) + any(not name.endswith(")") for name in names)
-        several = {0: "", 1: "", 2: "; bistable"}.get(count, "; multistable")
-        found = ", ".join(names) or "nothing that was found"
-        lines.append(f"  {name} from {low + 0.0:.7g} to {high + 0.0:.7g}: {found}{several}")
+    """Say what attracts on each stretch of the range. Of many stretches, narrow neighbours share a line."""
+    name, (low, high) = next(iter(diagram.model.vary.items()))
+    every, lines = stretches(diagram.branches, diagram.model, diagram.orbit_diagram), ["What attracts:"]
+    narrow = _NARROW * (high - low) * (len(every) > _MOST_STRETCHES)
+    for is_narrow, members in itertools.groupby(every, lambda each: each.high - each.low < narrow):
+        group = list(members)
+        for part in [group] if is_narrow else ([each] for each in group):
+            lines.append(f"  {name} from {part[0].low + 0.0:.7g} to {part[-1].high + 0.0:.7g}: {_attracting(part)}")
     return lines
+
+
+def _attracting(part: Sequence[Stretch]) -> str:
+    """Name all that attracts on some neighbouring stretches."""
+    names = list(dict.fromkeys(name for each in part for name in each.attractors))
+    if len(part) > 1 and names:
+        return f"in {len(part)} narrow stretches, {', '.join(names)}"
+    count = sum(name.endswith(")") for name in names) + any(not name.endswith(")") for name in names)
+    several = {0: "", 1: "", 2: "; bistable"}.get(count, "; multistable")
+    return (", ".join(names) or "nothing that was found") + several
 
 
 def ranges(spans: Mapping[str, Sequence[float]]) -> str:
@@ -137,9 +145,19 @@ def region_rows(diagram: Listing) -> tuple[list[str], list[list[str]]]:
 
 def remarks(diagram: Listing) -> list[str]:
     """Return the notes on points, the cascades, the notes and the warnings."""
-    said = [f"{point.label}: {point.note}" for point in diagram.points() if point.note]
-    said += _cascades(diagram)
+    noted: dict[str, list[str]] = {}
+    for point in (each for each in diagram.points() if each.note):
+        noted.setdefault(point.note, []).append(point.label)
+    said = [f"{_labels(labels)}: {note}" for note, labels in noted.items()] + _cascades(diagram)
+    said += [f"Sequence: {each}" for each in find_sequences(diagram.branches, diagram.model)]
     return said + [f"Note: {note}" for note in diagram.notes] + [f"Incomplete: {text}" for text in diagram.warnings]
+
+
+def _labels(labels: Sequence[str]) -> str:
+    """Write the labels of points that share a note; of many, the first few and the last."""
+    if len(labels) <= 2 * _KEPT_AT_ENDS:
+        return ", ".join(labels)
+    return f"{', '.join(labels[:_KEPT_AT_ENDS])}, ..., {labels[-1]} ({len(labels)} points)"
 
 
 def _cascades(diagram: Listing) -> list[str]:

@@ -18,6 +18,7 @@ from continuation.diagram.survey import Survey
 from continuation.explorer.agenda import ALL, USEFUL, Agenda, Rank, is_foreign
 from continuation.explorer.recognition import comparable, is_reached, lies_on, same_point
 from continuation.explorer.tracing import UNFINISHED, trace
+from continuation.explorer.winding import SPIKE_ADDING, is_bursting
 from continuation.follower.curve import Ending, Found, Sample, is_inside
 from continuation.follower.follower import Track
 from continuation.models.model import Model
@@ -272,8 +273,12 @@ class Explorer:
             self.note(note)
         for ending, row in zip(endings, (0, -1)):
             is_detail = start.is_detail or (_is_long(start.problem) and branch.stability[row] != Stability.STABLE)
-            if ending.is_noted or (is_detail and not ending.complete):
-                self._branch_notes.append((branch, ending.reason if ending.is_noted else _LEFT))
+            if ending.is_noted:
+                self._branch_notes.append((branch, ending.reason))
+            elif not ending.complete and is_bursting(branch[row].record):
+                self._branch_notes.append((branch, SPIKE_ADDING))
+            elif not ending.complete and is_detail:
+                self._branch_notes.append((branch, _LEFT))
             elif not ending.complete:
                 doubts.insert(0, _RESUMABLE if ending.reason == UNFINISHED else ending.reason)
         if doubts and start.problem.system.is_foreign(branch.records.state).all():

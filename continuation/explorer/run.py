@@ -20,14 +20,11 @@ from continuation.explorer.reduction.prepare import prepared
 from continuation.explorer.warming import second_core
 from continuation.models import entries
 from continuation.models.model import Model, changed, guarded
-from continuation.problems.base.plugin import MAX_ORDER_IN_A_PLANE, Plugin, Search
+from continuation.problems.base.plugin import DEFAULT_MAX_ORDER, Plugin, Search
 from continuation.problems.base.plugins import Plugins
 from continuation.problems.base.start import Birth, Doubt, Start
 from continuation.storage.atomic import PathLike
 
-# The longest orbit that is followed, by the number of varied parameters. Sixteen shows Feigenbaum's ratio to three
-# digits; in a plane, each order adds curves that cost far more.
-DEFAULT_MAX_ORDER = {1: 16, 2: MAX_ORDER_IN_A_PLANE}
 # The limits of `max_step`: below, a branch would have millions of points; above, its steps would span the diagram.
 _STEPS = (1e-6, 0.2)
 #: Chaos holds infinitely many branches. This much work takes some 40 seconds; the clock stops a slower machine.

@@ -13,7 +13,7 @@ from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
 from continuation.explorer.recognition import reach, same_point
-from continuation.explorer.winding import end_if_retracing, snaking_limit
+from continuation.explorer.winding import end_if_retracing, end_if_spike_adding, snaking_limit
 from continuation.follower.blocks import Block
 from continuation.follower.curve import Ending, Found, Sample
 from continuation.follower.follower import Follower, Track
@@ -160,6 +160,8 @@ def _follow(
             if seen in track.marks and _ends_winding(problem, track, seen, points):
                 return None
             seen += 1
+        if track.ending is None:
+            end_if_spike_adding(problem, track)
         if watch is not None and track.ending is None:
             watch(problem, track)
     return None

@@ -3,6 +3,8 @@
 Beside a Shilnikov loop, or a loop through an unstable cycle, a branch snakes: each fold adds half a turn to the
 solution, and so a constant to its period, while the parameter's swings shrink geometrically (Glendinning and Sparrow,
 J. Stat. Phys. 35, 1984). A doubled branch that passes the doubling at its end unnoticed runs back over itself.
+
+A burst gains its spikes one by one, each in a canard explosion of many hundreds of steps at one value of the parameter.
 """
 
 from collections.abc import Sequence
@@ -10,9 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.attractors.sampling import is_burst
 from continuation.diagram.kinds import Kind
+from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
 from continuation.explorer.recognition import same_point
+from continuation.follower.box import CAP
+from continuation.follower.curve import Ending
 from continuation.follower.follower import Track
 from continuation.problems.base.problem import Problem
 from continuation.problems.periodic.problem import SETTLED, PeriodicProblem
@@ -23,6 +29,12 @@ _FOLDS = 6
 _SAME_TURN = 0.2
 # A branch that would reach its loop within so many more folds is followed there, which locates it best.
 _FEW_MORE = 4
+# A burst is in a canard explosion if in so many steps the parameter moves by less than the next share of its range.
+# A branch that nears a loop gets there in fewer.
+_CANARD_STEPS = 64
+_STANDING = 1e-5
+#: The reason at the end of a branch of bursts that was left.
+SPIKE_ADDING = "spike adding; the canard explosions in which a burst gains its spikes were not followed"
 
 
 class Limit(NamedTuple):
@@ -64,3 +76,18 @@ def end_if_retracing(problem: Problem, track: Track, index: int) -> bool:
     track.cut(first + int(np.argmin(mismatches)) + 1)
     track.end(problem.merged(samples[-1]))
     return True
+
+
+def is_bursting(record: Record) -> bool:
+    """Tell whether one solution is a burst."""
+    return record.continuous and len(record.parameters) == 1 and is_burst(record.profile)
+
+
+def end_if_spike_adding(problem: Problem, track: Track) -> None:
+    """End a branch of bursts that is in a canard explosion."""
+    samples = track.samples
+    if len(samples) % (_CANARD_STEPS // 4) or len(samples) < _CANARD_STEPS or not isinstance(problem, PeriodicProblem):
+        return
+    moved = np.ptp([sample.u[-1] for sample in samples[-_CANARD_STEPS:]]) / problem.box.table[CAP, -1]
+    if moved < _STANDING and is_bursting(problem.record(samples[-1])):
+        track.end(Ending(SPIKE_ADDING, is_noted=True))

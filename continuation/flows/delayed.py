@@ -11,19 +11,21 @@ from continuation.arrays import Array, generic
 from continuation.budget import spend
 from continuation.compiled.calls import Handle
 from continuation.compiled.delays import DelayedField
+from continuation.compiled.pacing import pacer_handle
 from continuation.compiled.system import System
 from continuation.compiled.variational import variational
 from continuation.flows import method_of_steps
 from continuation.flows.delayed_returns import find_returns
 from continuation.flows.history import covering, fitted
 from continuation.flows.integrate import FLOOR_SHARE
+from continuation.flows.method_of_steps import Record
 from continuation.flows.runner import (
-    BLOW_UP,
     COMPLETED,
     ELAPSED,
     HUGE,
     MADE,
     OUTCOME,
+    OUTCOMES,
     STEP_LIMIT,
     STEPS,
     TOLERANCE,
@@ -35,14 +37,12 @@ from continuation.flows.runner import (
 )
 from continuation.flows.smooth import error_floor
 from continuation.flows.stepper import DENSE_TERMS
-from continuation.flows.trajectory import Outcome, Path
+from continuation.flows.trajectory import Jump, Outcome, Path
 
 # Each lag moves a jump to the next derivative. Beyond the order of the method, it no longer matters.
 _ORDER = 8
-# With many lags there are at most so many breakpoints, and the control of the error sees to the rest.
-_MOST_BREAKPOINTS = 2000
-# Breakpoints closer than this share of the longest lag are one.
-_SAME = 1e-12
+# With many lags a jump has at most so many echoes, and the control of the error sees to the rest.
+_MOST_ECHOES = 2000
 # A path is made in parts of this many steps, so that the clock can be looked at between them.
 _PATH_STEPS = 8000
 # Returns are read after this many steps, over the number of tangents, before those can lose their independence.
@@ -58,28 +58,18 @@ _READING_WORK = 1.5
 _TANGENT_SLACK = 100.0
 
 
-def breakpoints(lags: Array) -> Array:
-    """Return the sums of up to `_ORDER` lags, in rising order."""
-    lags, level, found = np.unique(lags[lags > 0]), np.zeros(1), np.zeros(1)
-    for _ in range(_ORDER * (len(lags) > 0)):
-        level = np.unique(level[:, None] + lags)
-        if len(found) > 1 and len(found) + len(level) > _MOST_BREAKPOINTS:
-            break
-        found = np.union1d(found, level)
-    return np.asarray(found[1:][np.diff(found) > _SAME * found[1:]])
-
-
 class Past(NamedTuple):
-    """The recent solution, as polynomials between `edges`. It may jump at the time `origin`, where the run began.
+    """The recent solution, with the fields that `method_of_steps.Record` describes.
 
-    Any tangents follow the states in the last axis of `pieces`. `stops` are the breakpoints.
+    Any tangents follow the states in the last axis of `pieces`. A model with events has `modes` and `ticks` too.
     """
 
     edges: Array
     pieces: Array
-    origin: float
+    echoes: Array
     lags: Array
-    stops: Array
+    modes: Array = np.zeros(0)
+    ticks: Array = np.zeros(0)
 
 
 class DelayRunner(Runner):
@@ -87,10 +77,13 @@ class DelayRunner(Runner):
 
     # The explicit method cannot lengthen its steps at rest.
     rest_factor = 1.5
+    stops_at_returns = False
 
     def __init__(self, system: System, *, tolerance: float = TOLERANCE, hold: bool = True, way: int = 1) -> None:
         super().__init__(system, tolerance=tolerance, hold=hold, way=way)
         self.delayed, self.d = DelayedField(system, hold=hold), 2 * system.n
+        m = self.delayed.m
+        self._depth = max(2, *(k for k in range(_ORDER + 1) if math.comb(k + m, m) <= _MOST_ECHOES))
 
     @property
     def dimension(self) -> float:
@@ -131,7 +124,9 @@ class DelayRunner(Runner):
     def _first_past(self, inputs: Array, history: Path | None) -> Past:
         lags, begin = np.maximum(self.delayed.lags(inputs)[0], 0.0), inputs[self.n]
         history = covering(history, inputs[: self.n], lags.max())
-        return Past(begin + history.times, history.pieces, begin, lags, begin + breakpoints(lags))
+        is_jump = np.diff(history.times) == 0
+        echoes = self._depth * (np.append(is_jump, True) | np.append(False, is_jump))
+        return Past(begin + history.times, history.pieces, echoes, lags)
 
     def _past(self, runs: Runs, row: int, k: int) -> Past:
         """Return the past of a run, with at most k tangents."""
@@ -149,24 +144,27 @@ class DelayRunner(Runner):
             runs.pasts[row] = past._replace(pieces=np.concatenate([past.pieces, waves.pieces], axis=-1))
         return tangents
 
+    def _functions(self, k: int) -> tuple[Handle, ...]:
+        """Return what `_integrate` calls, for k tangents."""
+        return (variational(self.delayed.field, k, self.delayed.columns[self.n :: self.n]).handle,)
+
     def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
-        handle = variational(self.delayed.field, k, self.delayed.columns[self.n :: self.n]).handle
         for row in range(len(runs)):
             runs.pasts[row] = past = self._past(runs, row, k)
             past.pieces[:, 0, : self.n] -= self.system.angles.whole_turns(
                 past.pieces[-1, :, : self.n].sum(axis=0) - runs.inputs[row, : self.n]
             )
-        return partial(self._advance, handle, error_floor(self.system, hold=self.hold))
+        return partial(self._advance, self._functions(k), error_floor(self.system, hold=self.hold))
 
     def _advance(
-        self, handle: Handle, floor: Array, runs: Runs, limits: Limits, tangents: Array, returns: Returns
+        self, functions: tuple[Handle, ...], floor: Array, runs: Runs, limits: Limits, tangents: Array, returns: Returns
     ) -> None:
         n, room = self.n, _READ_STEPS // max(1, tangents.shape[1])
         for row, (inputs, tally) in enumerate(zip(runs.inputs, returns.tallies)):
             begin, idle, own = inputs[n], 0, tuple(each[row] for each in returns.arrays())
             end, tally[OUTCOME] = begin + limits.duration[row], STEP_LIMIT
             while idle < limits.between[row] and tally[STEPS] < limits.steps[row] and inputs[n] < end:
-                past, first, is_broken = self._steps(handle, floor, inputs, runs.pasts[row], end, room)
+                past, first, outcome = self._steps(functions, floor, inputs, runs.pasts[row], end, room)
                 latest = find_returns(
                     past.edges,
                     past.pieces,
@@ -180,45 +178,63 @@ class DelayRunner(Runner):
                 idle = len(past.pieces) - latest if latest >= 0 else idle + len(past.pieces) - first
                 runs.pasts[row], tally[ELAPSED] = past, inputs[n] - begin
                 tally[STEPS] += len(past.pieces) - first
-                if is_broken or tally[MADE] == returns.times.shape[1]:
-                    tally[OUTCOME] = BLOW_UP if is_broken else COMPLETED
+                if outcome != COMPLETED or tally[MADE] == returns.times.shape[1]:
+                    tally[OUTCOME] = outcome
                     break
 
     def _steps(
-        self, handle: Handle, floor: Array, inputs: Array, past: Past, end: float, most: int
-    ) -> tuple[Past, int, bool]:
-        """Move `inputs` by at most `most` steps. Return the past with them, the first one, and whether one failed."""
-        n, t, m, end = self.n, inputs[self.n], past.pieces.shape[2], min(end, HUGE)
-        dropped = min(max(0, np.searchsorted(past.edges, t - past.lags.max(), "right") - 2), len(past.pieces) - 1)
+        self, functions: tuple[Handle, ...], floor: Array, inputs: Array, past: Past, end: float, most: int
+    ) -> tuple[Past, int, int]:
+        """Move `inputs` by at most `most` steps. Return the past with them, the first one, and the outcome."""
+        n, t, m = self.n, inputs[self.n], past.pieces.shape[2]
+        dropped = min(
+            max(0, np.searchsorted(past.edges, t - past.lags.max()) - 2 - len(past.ticks)), len(past.pieces) - 1
+        )
         edges = np.append(past.edges[dropped:], np.empty(most))
         pieces = np.concatenate([past.pieces[dropped:], np.zeros((most, DENSE_TERMS, m))])
-        first = len(pieces) - most
+        echoes, first = np.append(past.echoes[dropped:], np.zeros(most, int)), len(pieces) - most
         present = np.append(inputs[:n], pieces[first - 1, :, n:].sum(axis=0))
         # A population that is zero now may be fed by its past, and then has no relative error to begin with.
         floors = np.where(inputs[:n] == 0, FLOOR_SHARE * self.system.scale, floor)
         floors = np.append(floors, np.tile(_TANGENT_SLACK * self.system.scale, m // n - 1))
-        extended = np.concatenate([present, inputs[n:], np.tile(present, len(past.lags))])
-        stops = np.append(past.stops[past.stops < end * (1 - math.copysign(_SAME, end))], end)
-        given = int(np.searchsorted(edges[: first + 1], past.origin))
-        count, is_broken = method_of_steps.run(
-            handle, extended, past.lags, stops, self.tolerance, floors, edges, pieces, given, first
+        record = Record(past.lags, edges, pieces, echoes, self._depth)
+        past, count, outcome = self._integrate(functions, past, present, inputs, min(end, HUGE), floors, record, first)
+        if count > first:
+            inputs[:n], inputs[n] = pieces[count - 1, :, :n].sum(axis=0), edges[count]
+        return (
+            past._replace(edges=edges[: count + 1], pieces=pieces[:count], echoes=echoes[: count + 1]),
+            first,
+            outcome,
         )
-        inputs[:n], inputs[n] = extended[:n], extended[m]
-        return past._replace(edges=edges[: count + 1], pieces=pieces[:count]), first, is_broken
+
+    def _integrate(
+        self, functions: tuple[Handle, ...], past: Past, present: Array, inputs: Array, end: float, floor: Array,
+        record: Record, count: int,
+    ) -> tuple[Past, int, int]:  # fmt: skip
+        """Call the kernel, from the `present` states and tangents. Return the past, with what `run` returns."""
+        extended = np.concatenate([present, inputs[self.n :], np.tile(present, len(past.lags))])
+        pacer = pacer_handle(self.system.equations)
+        return past, *method_of_steps.run(
+            functions[0], pacer, extended, end, self.tolerance, floor, tuple(record), count
+        )
 
     def path(self, run: Runs, end: float, most: int) -> Flight:
-        n, inputs, past, is_broken = self.n, run.inputs[0], self._past(run, 0, 0), False
-        handle, floor = self.delayed.field.linear().handle, error_floor(self.system, hold=self.hold)
+        n, inputs, past, outcome = self.n, run.inputs[0], self._past(run, 0, 0), COMPLETED
+        functions, floor = self._functions(0), error_floor(self.system, hold=self.hold)
         paths = [Path(inputs[n : n + 1].copy(), np.zeros((0, DENSE_TERMS, n)), inputs[None, :n].copy())]
-        while inputs[n] < end and most > 0 and not is_broken:
-            past, first, is_broken = self._steps(handle, floor, inputs, past, end, min(most, _PATH_STEPS))
+        while inputs[n] < end and most > 0 and outcome == COMPLETED:
+            past, first, outcome = self._steps(functions, floor, inputs, past, end, min(most, _PATH_STEPS))
             pieces = past.pieces[first:]
             paths.append(Path(past.edges[first:], pieces, np.vstack([pieces[:, 0], inputs[:n]])))
             most -= len(pieces)
             spend(_CALL_WORK + self.step_work(0, len(pieces)))
         run.pasts[0] = past
-        outcome = Outcome.BLOW_UP if is_broken else Outcome.COMPLETED if inputs[n] >= end else Outcome.STEP_LIMIT
-        return Flight(Path.joined(paths), outcome, False)
+        is_cut = outcome == COMPLETED and inputs[n] < end
+        return Flight(Path.joined(paths), Outcome.STEP_LIMIT if is_cut else OUTCOMES[outcome], False)
+
+    def jumps(self, path: Path) -> tuple[Jump, ...]:
+        """Return the impulses on a path that began with a new run."""
+        return ()
 
 
 def _cosines(sizes: Array, rates: Array, phases: Array, times: Array) -> Array:

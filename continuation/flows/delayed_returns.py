@@ -23,7 +23,7 @@ _SAMPLES_PER_TANGENT = 4
 def _sample(edges: Array, pieces: Array, t: float, values: Array, polynomial: Array) -> None:
     """Write the states and the tangents at the time t into `values`, and after them the rates of the states."""
     i, m = min(max(int(np.searchsorted(edges, t)) - 1, 0), pieces.shape[0] - 1), pieces.shape[2]
-    length = edges[i + 1] - edges[i]
+    length = edges[i + 1] - edges[i] + TINY
     for j in range(m):
         for power in range(DENSE_TERMS):
             polynomial[power] = pieces[i, power, j]

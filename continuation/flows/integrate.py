@@ -38,6 +38,7 @@ class Settings(NamedTuple):
     """What all runs of a call share. Without a `dense` Jacobian there are no stiff steps."""
 
     handle: Handle
+    pacer: Handle
     tolerance: float
     way: float
     dense: bool
@@ -116,8 +117,8 @@ def _to_return(
             break
         left = settings.way * min(to_end, to_clock)
         taken, is_stiff = take_step(
-            settings.handle, work.inputs, stages, t, left, settings.tolerance, work.floor, work.implicit,
-            work.floor.size // n, method,
+            settings.handle, settings.pacer, work.inputs, stages, t, left, settings.tolerance, work.floor,
+            work.implicit, work.floor.size // n, method,
         )  # fmt: skip
         if taken == 0.0:
             return BLOW_UP, t

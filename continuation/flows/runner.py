@@ -178,6 +178,7 @@ class Runner(ABC):
         dimension: the number of Lyapunov exponents, without those of conserved totals and of a shift in time.
         is_autonomous: whether a shift in time turns a solution into another, which gives one exponent of zero.
         is_discrete: whether the returns of a new run are iterations or impulses.
+        stops_at_returns: whether a run stands on its last return, and not somewhat beyond it.
         rest_factor: a run that does not move while its age grows by this factor has come to rest.
         shortest: the fewest returns in which an orbit can close.
         lost_digits: the relative error with which one return gives its weakest tangents, where they are not kept
@@ -186,6 +187,7 @@ class Runner(ABC):
     """
 
     is_discrete = False
+    stops_at_returns = True
     rest_factor = 1e3
     reach = 1e-2
     lost_digits = 0.0

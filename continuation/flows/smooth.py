@@ -1,7 +1,7 @@
 """The runner of smooth flows, autonomous or forced."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.budget import spend
 from continuation.compiled.calls import Handle
+from continuation.compiled.pacing import NO_PACER, longest_steps, pacer_handle, pacer_of
 from continuation.compiled.system import LARGEST_RUN, System
 from continuation.compiled.variational import variational
 from continuation.flows.integrate import FLOOR_SHARE, POPULATION_FLOOR, Settings, advance_flows
@@ -68,8 +69,9 @@ class FlowRunner(Runner):
     def _settings(self, k: int, way: float, floor: Array, *, dense: bool) -> Settings:
         handle, system = variational(self.field, k).handle, self.system
         return Settings(
-            handle, self.tolerance, float(way), dense, self.is_autonomous, floor, system.scale, system.angles.turns
-        )
+            handle, pacer_handle(system.equations), self.tolerance, float(way), dense, self.is_autonomous, floor,
+            system.scale, system.angles.turns,
+        )  # fmt: skip
 
     def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
         system = self.system
@@ -86,11 +88,25 @@ class FlowRunner(Runner):
         flights = [self._part(settings, run, end, min(most, _CHUNK))]
         while flights[-1].outcome is Outcome.STEP_LIMIT and (most := most - len(flights[-1].path.pieces)) > 0:
             if run.methods[0, IS_STIFF] and not dense:
-                flights.append(by_lsoda(self.field, inputs, end, self.tolerance, floor, most))
+                flights += self._by_lsoda(inputs, end, floor, most)
                 break
             flights.append(self._part(settings, run, end, min(most, _CHUNK)))
         paths, outcomes, stiff = zip(*flights)
         return Flight(Path.joined(paths), outcomes[-1], any(stiff))
+
+    def _by_lsoda(self, inputs: Array, end: float, floor: Array, most: int) -> Iterator[Flight]:
+        """Yield flights up to the time `end`. LSODA knows of no pulses, so it is stopped before each."""
+        pacer, n = pacer_of(self.system.equations), self.n
+        while True:
+            longest = float(longest_steps(pacer, inputs[n:])) if pacer else math.inf
+            stop = float(np.clip(end, inputs[n] - longest, inputs[n] + longest))
+            flight = by_lsoda(self.field, inputs, stop, self.tolerance, floor, most)
+            if flight.outcome is not Outcome.COMPLETED or stop == end:
+                yield flight
+                return
+            yield flight._replace(outcome=Outcome.STEP_LIMIT)
+            if (most := most - len(flight.path.pieces)) <= 0:
+                return
 
     def _part(self, settings: Settings, run: Runs, end: float, most: int) -> Flight:
         n, inputs, sections = self.n, run.inputs[0], np.zeros((1, SECTION_SIZE))
@@ -129,7 +145,9 @@ def flow_path(system: System, inputs: Array, end: float, tolerance: float, most:
 def integrate_rows(handle: Handle, inputs: Array, duration: float, tolerance: float, floor: Array, most: int) -> bool:
     """Move each row of `inputs` along any compiled field, by the explicit method. Return whether all arrived."""
     size, n = len(inputs), len(floor)
-    settings = Settings(handle, tolerance, math.copysign(1.0, duration), False, False, floor, floor, np.zeros(n))
+    settings = Settings(
+        handle, NO_PACER, tolerance, math.copysign(1.0, duration), False, False, floor, floor, np.zeros(n)
+    )
     runs = Runs(inputs, np.zeros((size, SECTION_SIZE)), np.zeros((size, METHOD_SIZE)), np.empty(size))
     returns, limits = Returns.blank(inputs[:, :n], 1, n, 0), Limits.of(size, most)
     runs.sections[:, COLUMN], limits.duration[:] = UNCHOSEN, abs(duration)

@@ -9,7 +9,8 @@ import math
 from continuation.arrays import Array
 from continuation.compiled.calls import Handle
 from continuation.compiled.jit import inlined
-from continuation.flows.stepper import is_negligible, step, stiffness
+from continuation.compiled.pacing import longest_step
+from continuation.flows.stepper import DENSE, is_negligible, step, stiffness
 from continuation.flows.stiff import Implicit, stiff_step
 
 #: Entries of a run's `method`: the size of its next step, which is zero before the first; whether that step is stiff;
@@ -33,11 +34,12 @@ _STABILITY_LIMITED = 4.0
 
 @inlined
 def take_step(
-    handle: Handle, inputs: Array, work: Array, t: float, left: float, tolerance: float, floor: Array,
+    handle: Handle, pacer: Handle, inputs: Array, work: Array, t: float, left: float, tolerance: float, floor: Array,
     implicit: Implicit, blocks: int, method: Array,
 ) -> tuple[float, bool]:  # fmt: skip
     """Step from `work[NEW]` by at most the signed time `left`, as `stepper.step` and `stiff.stiff_step` describe.
 
+    The `pacer` keeps the step from passing over a pulse.
     Return the size taken, which is zero if the solution has broken down, and whether the step was stiff. A stiff step
     leaves its dense output in `work`. If the `implicit` arrays are empty, all steps are explicit, and IS_STIFF tells
     the caller when a stiff method of its own would pay.
@@ -45,6 +47,7 @@ def take_step(
     h, n = method[STEP_SIZE], implicit.jacobian.shape[0]
     cost, wait = _STIFF_COST + _COST_PER_STATE * n, _FIRST_WAIT * 2 ** int(min(method[FAILED_TRIALS], _MOST_DOUBLINGS))
     is_trial = method[SINCE_TRIAL] >= wait and abs(left) > wait * h
+    left = math.copysign(min(abs(left), longest_step(pacer, inputs[work.shape[1] :], t, work[DENSE])), left)
     if n and (is_trial or method[IS_STIFF]):
         size = math.copysign(min(h * cost if is_trial else h, abs(left)), left)
         attempts = 1 if is_trial else _ATTEMPTS

@@ -7,7 +7,7 @@ import symengine as se
 
 from continuation.errors import InputError
 from continuation.models.functions import Expr
-from continuation.models.switches import freeze
+from continuation.models.switches import Frozen, freeze
 
 # Each delay adds a copy of the states to the inputs of the compiled rates.
 _MOST_DELAYED_INPUTS = 4000
@@ -23,13 +23,14 @@ class Lagged(NamedTuple):
 class Delays(NamedTuple):
     """The distinct `lags`, in the parameters; and the `rates`, in the inputs and in the symbols of `meanings`.
 
-    `inputs` follow the model's own: a copy of the states for each lag.
+    `inputs` follow the model's own: a copy of the states for each lag. `frozen` holds the switches of the rates.
     """
 
     lags: list[Expr]
     rates: list[Expr]
     inputs: list[Expr]
     meanings: dict[Expr, Lagged]
+    frozen: Frozen
 
     @classmethod
     def of(
@@ -47,13 +48,7 @@ class Delays(NamedTuple):
             for k, lag in enumerate(lags)
             for i, x in enumerate(states)
         ]
-        for rate in rates:
-            if freeze([rate], [], [], [*states, *meanings], time).switches:
-                raise InputError(
-                    "[equations]: delays cannot be combined with switches (step, if, abs, min, max, sign, floor, mod); "
-                    "write a smooth function, such as tanh or a Hill function, in their place"
-                )
-        return cls(lags, list(rates), inputs, meanings)
+        return cls(lags, list(rates), inputs, meanings, freeze(rates, [], [], [*states, *meanings], time))
 
     def at_rest(self) -> list[Expr]:
         """Return the rates for a constant past. Their zeros are the equilibria."""

@@ -89,8 +89,8 @@ class Equations:
             self.scope.build(Source(text, f"[equations] {name}"), delayed=True) for name, text in written.items()
         ]
         self.delays = Delays.of(self.written_rates, self.scope.lagged, self.inputs[: len(rates)], self.time)
-        if self.delays and impulses:
-            raise InputError("impulses: a model cannot have both impulses and delays in its equations")
+        if self.delays and any(impulse.every is None for impulse in impulses):
+            raise InputError('impulses: with delays in the equations, only timed rules (every = "T") are supported')
         self.rates = self.delays.at_rest() if self.delays else self.written_rates
         self.forcing_period = None if forcing_period is None else self._fixed(forcing_period, "forcing_period")
         self.rules = [self._rule(impulse, f"[[impulses]] {i}") for i, impulse in enumerate(impulses, 1)]
@@ -101,7 +101,7 @@ class Equations:
         self.uses_time = bool(external and external.uses_time) or any(self.time in part.free_symbols for part in parts)
 
     @property
-    def has_delayed_events(self) -> bool:
+    def has_waiting_events(self) -> bool:
         """Whether a rule may wait between being triggered and firing."""
         return any(rule.delay is not None for rule in self.rules)
 

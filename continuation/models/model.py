@@ -326,8 +326,13 @@ def unused_name(model: Model, stem: str) -> str:
 
 def is_hybrid(model: Model) -> bool:
     """Tell whether a model is a flow with impulses or with switches, which the event engine must run."""
-    if model.kind != "ode" or model.symbolic.problem is not None:
+    if model.kind != "ode" or model.symbolic.problem is not None or model.symbolic.delays:
         return False
     return bool(model.impulses) or (
         len(model.states) <= _MOST_SWITCHED_STATES and 0 < len(model.symbolic.frozen.switches) <= MOST_SWITCHES
     )
+
+
+def has_delayed_events(model: Model) -> bool:
+    """Tell whether a model is a delay equation with switches or impulses."""
+    return (delays := model.symbolic.delays) is not None and bool(model.impulses or delays.frozen.switches)

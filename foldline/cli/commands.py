@@ -7,7 +7,7 @@ COMMANDS = {
     "serve": ("serve", "explore by eye, in the browser, with sliders and a linked portrait"),
     "show": ("explore", "print the table of a stored diagram"),
     "catalog": ("inspect", "list the built-in models, or describe one"),
-    "equilibria": ("inspect", "list the equilibria at fixed parameters, with their types"),
+    "equilibria": ("inspect", "list the equilibria, or a map's fixed points, with their types"),
     "formulas": ("formulas", "derive equilibria, stability conditions, thresholds and R0 as formulas"),
     "simulate": ("dynamics", "run a model in time; write the series, its impulses and a figure"),
     "portrait": ("dynamics", "draw the phase portrait"),

@@ -92,5 +92,8 @@ def _equilibria(options: argparse.Namespace) -> int:
         rows.append(
             [*(f"{value + 0.0:.10g}" for value in list(shown_state(found).values())[:8]), found.type, ", ".join(values)]
         )
-    print("\n".join(table([*model.states[:8], "Type", "Eigenvalues"], rows)) if rows else "No equilibrium was found.")
+    spectrum_name, sort = ("Multipliers", "fixed point") if model.kind == "map" else ("Eigenvalues", "equilibrium")
+    print("\n".join(table([*model.states[:8], "Type", spectrum_name], rows)) if rows else f"No {sort} was found.")
+    if model.impulses:
+        print("Note: these are the equilibria of the flow between the impulses")
     return COMPLETE

@@ -10,6 +10,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
+from continuation.compiled.pacing import pacer_handle
 from continuation.compiled.system import System
 from continuation.errors import InputError
 from continuation.flows.sections import RANGE_ROWS
@@ -99,6 +100,7 @@ class Engine:
         assigned = [[name in rule.source.jump for name in equations.states] for rule in equations.rules]
         self._assigned = np.array(assigned, bool).reshape(-1, self.n)
         self._status = fields.once("status", lambda: fields.of(status_outputs(equations)).linear())
+        self._pacer = pacer_handle(equations, way)
         self.jumps = fields.of(jump_outputs(system, hold=hold))
         self.loggable = system.faces & np.array([growth is not None for growth in fields.growth])
         slides = [can_slide(fields, system, k) for k in range(self.count)]
@@ -121,7 +123,7 @@ class Engine:
     def memory(self) -> Memory:
         """Return the memory for one run at a time."""
         queue = np.empty(
-            (_QUEUE if self.system.equations.has_delayed_events else 4 * len(self.rules) + 16, EARLY_VALUES + self.n)
+            (_QUEUE if self.system.equations.has_waiting_events else 4 * len(self.rules) + 16, EARLY_VALUES + self.n)
         )
         return Memory(
             np.zeros((MARK_ROWS, self.count)), np.zeros((MEMORY_ROWS, len(self.rules))), queue, np.zeros(TALLIES)
@@ -236,8 +238,8 @@ class Engine:
         others = [1.0] * system.equations.uses_time + np.ptp(system.ranges, axis=1).tolist()
         units = np.array([*system.scale.tolist(), *others, *[1.0] * (key[0] == "series") * (key[1] + 2)])
         return (
-            *tables, jumps.handle, self._status.handle, self.switches, self.rules, self._assigned, self.loggable & logs,
-            units, tolerance, slack,
+            *tables, jumps.handle, self._status.handle, self._pacer, self.switches, self.rules, self._assigned,
+            self.loggable & logs, units, tolerance, slack,
         )  # fmt: skip
 
     def _regime_tables(self, key: tuple[Any, ...]) -> tuple[Array, Array]:

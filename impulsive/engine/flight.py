@@ -250,7 +250,7 @@ def fly(
         if left == 0.0:
             return ARRIVED, elapsed, -1, 0.0, count, was_stiff
         taken, stiff = take_step(
-            flow, work.inputs, stages, t, left, tolerance, work.floor, work.implicit, blocks, work.method
+            flow, machine.pacer, work.inputs, stages, t, left, tolerance, work.floor, work.implicit, blocks, work.method
         )
         if taken == 0.0:
             return BROKEN, elapsed, -1, 0.0, count, was_stiff

@@ -76,6 +76,7 @@ class Machine(NamedTuple):
         handles: for each regime, its functions. An address of zero means that sliding there is ambiguous.
         regimes: for each regime, the switches on which it slides.
         jumps: for each rule the state after it, its offset and its period; with derivatives if these are wanted.
+        pacer: limits the steps before a smooth pulse.
         assigned: for each rule, the states that its jump sets.
         loggable: the states that may be integrated as logarithms.
         units: typical sizes of the states, then of whatever else the variations are taken in.
@@ -86,6 +87,7 @@ class Machine(NamedTuple):
     regimes: Array
     jumps: Handle
     status: Handle
+    pacer: Handle
     switches: Array
     rules: Array
     assigned: Array

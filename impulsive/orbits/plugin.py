@@ -16,7 +16,7 @@ from continuation.flows.runner import Runner
 from continuation.flows.trajectory import Trajectory
 from continuation.follower.curve import Sample
 from continuation.models.domain import GOLDEN
-from continuation.models.model import Model
+from continuation.models.model import Model, is_hybrid
 from continuation.problems.base.course import Course
 from continuation.problems.base.forcing import check_periodic
 from continuation.problems.base.plugin import Curves
@@ -36,7 +36,7 @@ class ImpulsivePlugin(OrbitPlugin):
     record = ImpulsiveRecord
 
     def suits(self, model: Model) -> bool:
-        return bool(model.impulses)
+        return bool(model.impulses) and is_hybrid(model)
 
     def check(self, system: System) -> None:
         check_memoryless(system.model)

@@ -12,7 +12,7 @@ import numpy as np
 
 from continuation.attractors.ends import ATTRACTS, IRREGULAR, LOST, NEUTRAL, REPELS, Effort, Ends, Fate
 from continuation.attractors.engine import ends_of
-from continuation.attractors.sampling import order_of
+from continuation.attractors.sampling import bursts, order_of
 from continuation.attractors.starts import beside, calibrate, scattered
 from continuation.budget import current, unlimited
 from continuation.diagram.orbit_diagram import OrbitDiagram
@@ -38,6 +38,8 @@ _DISCRETE_RUNS_IN_A_PLANE = 200
 _FIRST_WORK = 3e6
 # The run from the model's start must be accounted for, so it gets this many times the usual work.
 _OWN_EFFORT = 3
+# With up to this many states, no run costs much more than it is meant to.
+_FEW_STATES = 6
 # Runs begin this share of the range beyond the end of a stable stretch,
 _BEYOND = 0.004
 # for at most so many ends.
@@ -55,6 +57,7 @@ _NARROW_WINDOW = 0.01
 _WINDOW_WORK = 6e6
 # A third of it is for those that only the finest sampling meets, or that have an order beyond this.
 _NARROW_ORDER = 8
+_UNFOLLOWED = "some narrow periodic stretches have no branch; the orbit diagram shows them, and at() converges them"
 
 
 class Audit:
@@ -69,7 +72,9 @@ class Audit:
         self._window_work = 0.0
         self._lost: list[int] = []
         self._said: set[str] = set()
-        count = _SLICES if self.system.is_autonomous or len(self.system.shown) > 1 else _FORCED_SLICES
+        self._is_simulated = any(plugin.is_simulated for plugin in search.sought)
+        has_clock = not (self.system.is_autonomous and (self.runner.is_autonomous or self.runner.is_discrete))
+        count = _FORCED_SLICES if has_clock and len(self.system.shown) == 1 else _SLICES
         self._values = slices(self.system, count)[: 1 + self.system.effort(4 * count)]
 
     def begin(self) -> None:
@@ -83,7 +88,9 @@ class Audit:
             values = scan.low + (scan.high - scan.low) * (np.arange(count) + OFFSET) / count
             for own in scan.passes(values, _FIRST_WORK):
                 scan.from_start(values[own], others=scattered(self.runner, self.random, values[own][1::2, None]))
-        scan.from_start(self._values, Effort.costing(self.runner, _OWN_EFFORT * RUN_WORK))
+        # Two runs come first, to show what a run costs.
+        for own in (self._values[:2], self._values[2:]) if self.runner.n > _FEW_STATES else (self._values,):
+            scan.from_start(own, Effort.costing(self.runner, _OWN_EFFORT * RUN_WORK))
 
     def starts(self, plugins: Sequence[Plugin]) -> Starts:
         """Yield what the runs have found, of the sorts of `plugins`. When all have had their turn, make more runs."""
@@ -94,18 +101,20 @@ class Audit:
         for _ in self._waves():
             self.search.tick()
             yield from self._judge(plugins)
-            if first and not self.runner.is_discrete:
+            if first and not (self.runner.is_discrete or self._is_simulated):
                 yield from self._unstable(plugins)
                 first = 0
             if "continuum" in self._said:
                 break
+        if self.scan.is_thinned:
+            self.search.note("runs of this model are slow, so the audit made fewer than usual")
         yield from self._doubts()
 
     def orbit_diagram(self) -> OrbitDiagram | None:
         """Return the runs so far."""
         with unlimited():
             covered = known.covered(self.system, self.branches, self.scan.values)
-            return self.scan.orbit_diagram(covered, has_points=not self.system.is_sketch)
+            return self.scan.orbit_diagram(covered, has_rest=self._is_simulated, has_points=not self.system.is_sketch)
 
     def _are_all(self, plugins: Sequence[Plugin]) -> bool:
         return len(plugins) >= sum(plugin.is_sought(self.system) for plugin in self.search.sought)
@@ -213,7 +222,7 @@ class Audit:
                 "stability is that across the neutral directions, and no special point is sought on it"
             )
             yield start
-        else:
+        elif not self._is_simulated:
             what = f"the start comes to rest at {self.name} = {value:.6g}, but no equilibrium converged there"
             yield from self._once("rests", what)
 
@@ -234,8 +243,11 @@ class Audit:
             return
         is_detail = bool(scan.notes.is_detail[row])
         is_narrow = (order > 2 or is_detail) and scan.window_width(row) < _NARROW_WINDOW
+        is_narrow = is_narrow or (is_sure and bursts(self.runner, end))
         if is_narrow and self._window_work > _WINDOW_WORK / (3 if is_detail or order > _NARROW_ORDER else 1):
-            self.search.note("some narrow periodic windows are in the orbit diagram only, and were not followed")
+            self.search.note(_UNFOLLOWED)
+            return
+        if self._is_simulated:
             return
         start, count, began = None, len(self.branches), current().done
         if self._failures[order] < _MOST_FAILURES and (start := start_from(plugins, self.runner, end)) is not None:

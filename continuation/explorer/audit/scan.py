@@ -18,6 +18,10 @@ from continuation.flows.runner import Batch, Runner, Runs
 
 #: The work after which an ordinary run is left unsettled.
 RUN_WORK = 3e4
+# Runs that take this many times as much, as those of a large stiff system do, are dear.
+_DEAR = 4
+# A wave of those gets this much work, a few seconds.
+_WAVE_WORK = 2e6
 # The points of a run that are kept: enough to fill a chaotic band.
 _KEPT = 96
 # One in this many of a row of runs is made first, to see what they cost.
@@ -57,6 +61,8 @@ class Scan:
         self.adds_detail = False
         #: The work of all runs so far.
         self.work = 0.0
+        #: Whether runs were left out for their cost.
+        self.is_thinned = False
 
     @property
     def values(self) -> Array:
@@ -102,8 +108,16 @@ class Scan:
         """Run from those of `states` that lie in the domain, once they are on the level of the conserved totals."""
         system, free = self.system, values[:, None]
         states = system.levelled(states, free)
-        inside = system.contains(states, free=free)
+        inside = self._affordable(np.flatnonzero(system.contains(states, free=free)))
         return self.from_runs(self.runner.start(system.place(states[inside], free[inside])), effort)
+
+    def _affordable(self, rows: Array) -> Array:
+        """Thin out a wave of runs evenly, if those so far were far dearer than runs are meant to be."""
+        cost = self.work / max(1, len(self.ends))
+        if cost < _DEAR * RUN_WORK or len(rows) <= (count := max(2, int(_WAVE_WORK / cost))):
+            return rows
+        self.is_thinned = True
+        return rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
 
     def from_rows(self, values: Array, sources: Array, effort: Effort | None = None) -> Array:
         """Run on from the ends of earlier runs, at other values."""
@@ -119,14 +133,15 @@ class Scan:
         self.ends, self.notes = self.ends.joined(ends), self.notes.joined(Notes(no, no, no, no | self.adds_detail, yes))
         return np.arange(first, len(self.ends))
 
-    def orbit_diagram(self, covered: Array, *, has_points: bool = True) -> OrbitDiagram | None:
+    def orbit_diagram(self, covered: Array, *, has_rest: bool = False, has_points: bool = True) -> OrbitDiagram | None:
         """Return the runs that are worth keeping, given at which of them something stable is `covered` by a branch.
 
         Those of a map or of impulses all are. Of a flow, rest is no news, nor is a doubtful run beside a stable one.
+        With `has_rest`, rest that no branch covers is kept.
         """
         runner, ends, n = self.runner, self.ends, self.runner.n
         is_moving = ends.have(Fate.PERIODIC, *IRREGULAR) & (ends.stabilities == ATTRACTS)
-        is_unexplained = ends.have(Fate.UNSETTLED, *LOST) & ~covered
+        is_unexplained = ends.have(Fate.UNSETTLED, *LOST, *[Fate.RESTS] * has_rest) & ~covered
         rows = np.flatnonzero(self.notes.is_kept & (runner.is_discrete | is_moving | is_unexplained))
         if not len(rows := rows[np.argsort(self.values[rows], kind="stable")]):
             return None

@@ -12,6 +12,7 @@ import numpy as np
 import symengine as se
 
 from continuation.arrays import Array
+from continuation.compiled.pacing import longest_steps, pacer
 from continuation.compiled.system import System
 from continuation.diagram.solution import format_values
 from continuation.errors import InputError
@@ -23,12 +24,15 @@ from continuation.models.functions import ZERO, Expr, indicator, value_of
 from continuation.models.model import Model, parameter_values
 from continuation.models.structure.limits import Late, UnsettledError
 from continuation.models.structure.periods import common_period, is_periodic
+from continuation.models.structure.pulses import steep_arguments
 from continuation.models.structure.roles import timings
 from continuation.models.syntax import Source
 from continuation.problems.base.plugins import Plugins
 
 # The times at which an input is looked at, to see when it is over: twenty to a decade.
 _TIMES = np.geomspace(1e-9, 1e12, 421)
+# Smooth pulses add up to so many times, about fifty for each.
+_MOST_PULSE_TIMES = 5000
 # It is over when it is within this share of its greatest distance from its limit.
 _OVER = 1e-9
 # The limit on numbers in the steps of the run through the input, and the error of one step.
@@ -220,19 +224,33 @@ def _end(system: System, limit: Limit, late: Late, period: float | None) -> floa
     """Return a time at which the inputs have reached their limits; None if they never differ from them."""
     rates = (rate.xreplace(late.cleared) for rate in system.equations.rates)
     gaps = [rate - limit(rate) for rate in rates if system.equations.time in rate.free_symbols]
-    count, last = len(gaps), -1
+    count, last, times = len(gaps), -1, np.union1d(_TIMES, _pulse_times(system, gaps))
     routine = system.compiled.of([*gaps, *late.crossings, ZERO]).linear()
     for values in system.samples:
         free = np.array([values[system.equations.inputs[slot]] for slot in system.slots])
         for state in (system.start_at(free), system.scatter(np.random.default_rng(0), 1, 0.3)[0]):
-            table = routine(system.place(np.tile(state, (len(_TIMES), 1)), free, _TIMES))
+            table = routine(system.place(np.tile(state, (len(times), 1)), free, times))
             sizes, signs = np.nan_to_num(np.abs(table[:, :count]), posinf=0.0), table[:, count:] > 0
             differs = (sizes > _OVER * sizes.max(axis=0)).any(axis=1) | (signs != signs[-1]).any(axis=1)
             last = max(last, *np.flatnonzero(differs).tolist(), -1)
     if last < 0 and not late.crossings:
         return None
-    end = float(_TIMES[min(last + 1, len(_TIMES) - 1)])
+    end = float(times[min(last + 1, len(times) - 1)])
     return math.ceil(end / period) * period if period else end
+
+
+def _pulse_times(system: System, gaps: list[Expr]) -> Array:
+    """Return times that lie close enough together to show each smooth pulse that happens only once."""
+    equations = system.equations
+    arguments = steep_arguments(gaps, equations.time, equations.moving)
+    if (routine := pacer(equations, [h for h in arguments if not is_periodic(h, equations.time)])) is None:
+        return np.zeros(0)
+    inputs = np.array([[0.0, *(values[p] for p in equations.inputs[system.n + 1 :])] for values in system.samples])
+    times = []
+    while inputs[:, 0].min() < _TIMES[-1] and len(times) < _MOST_PULSE_TIMES:
+        inputs[:, 0] = np.minimum(inputs[:, 0] + longest_steps(routine, inputs), _TIMES[-1])
+        times.append(inputs[:, 0].copy())
+    return np.ravel(times)
 
 
 def _left_behind(plugins: Plugins, system: System, draft: Draft, end: float, doubts: list[str]) -> dict[str, Any]:

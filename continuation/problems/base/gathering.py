@@ -121,7 +121,8 @@ class Gathering:
         """Return the place among the `members` of what each run has ended on, adding what is new; -1 if on nothing."""
         places, is_open = np.full(len(ends), -1), ends.have(Fate.RESTS, Fate.PERIODIC, *IRREGULAR)
         states = np.repeat(np.where(ends.absent, 0.0, ends.states)[:, None], _COMPARED_RETURNS, axis=1)
-        if len(rows := np.flatnonzero(ends.have(*IRREGULAR))):
+        is_beyond = ends.have(Fate.PERIODIC) & ~ends.runs.are_free & (not self.runner.stops_at_returns)
+        if len(rows := np.flatnonzero(ends.have(*IRREGULAR) | is_beyond)):
             states[rows] = next_returns(self.runner, ends.runs[rows], _COMPARED_RETURNS)[0][..., : self.runner.n]
         number = 0
         while True:

@@ -23,6 +23,8 @@ from continuation.problems.base.start import Birth, Doubt, Start, crossing_branc
 
 #: By default, the longest orbit that is followed in two parameters. Each order adds curves, which cost much.
 MAX_ORDER_IN_A_PLANE = 4
+#: That limit by the number of varied parameters. Sixteen shows Feigenbaum's ratio to three digits.
+DEFAULT_MAX_ORDER = {1: 16, 2: MAX_ORDER_IN_A_PLANE}
 
 
 @dataclass
@@ -72,6 +74,8 @@ class Plugin(ABC):
     conditions: tuple[str, ...] = ()
     #: Whether runs can repeat on its solutions. A diagram with such a sort is audited by simulation.
     is_periodic = False
+    #: Whether its solutions are known only from runs, and have no branches.
+    is_simulated = False
 
     @abstractmethod
     def suits(self, model: Model) -> bool:

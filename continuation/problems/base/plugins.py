@@ -8,12 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.attractors.ends import IRREGULAR, Fate
+from continuation.attractors.ends import IRREGULAR, Effort, Fate
+from continuation.attractors.engine import ends_of
+from continuation.attractors.sampling import order_of
 from continuation.compiled.system import System
 from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import CLOSED, Branch
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.kinds import On
+from continuation.diagram.kinds import On, Stability
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Family, Solution
 from continuation.errors import ConvergenceError, InputError
@@ -22,10 +24,10 @@ from continuation.flows.trajectory import Trajectory
 from continuation.follower.curve import WALL_SLACK, Sample
 from continuation.models import entries
 from continuation.models.entries import Interval
-from continuation.models.model import Model
+from continuation.models.model import Model, guarded
 from continuation.problems.base.attractors import Request, attractors_of
 from continuation.problems.base.course import Course
-from continuation.problems.base.plugin import Plugin
+from continuation.problems.base.plugin import DEFAULT_MAX_ORDER, Plugin, start_from
 from continuation.problems.base.problem import Problem
 from continuation.problems.base.restart import calibrated, slide
 
@@ -35,6 +37,8 @@ _AT_POINT = 1e-9
 _HINTS = 4
 # if they lie within this share of the range.
 _HINT_REACH = 0.03
+# The run that finds the attractor of a stretch without a branch may take this much work.
+_RUN_WORK = 2e5
 
 
 def owner(plugins: Sequence[Plugin], family: Family, condition: str | None) -> Plugin | None:
@@ -118,7 +122,28 @@ class Plugins:
             main = all(diagram.model.parameters[key] == held for key, held in branch.family.fixed.items())
             if main and bool(branch.condition) == on_curves:
                 solutions += [s for s in self.branch_at(branch, diagram.vary, name, value) if s not in solutions]
+        if not on_curves and all(solution.stability != Stability.STABLE for solution in solutions):
+            solutions += self._unfollowed(diagram, name, value)
         return solutions
+
+    def _unfollowed(self, diagram: Diagram, name: str, value: float) -> list[Solution]:
+        """Converge the periodic attractor of a stretch that only the runs of the audit have seen, if there is one."""
+        if (hints := _hints(diagram, value, (*IRREGULAR, Fate.LONG, Fate.PERIODIC))) is None or not len(hints):
+            return []
+        model, free = diagram.model, np.array([value])
+        system = System(model, {name: model.vary[name]}, model.vary).calibrated([hints[:, :-1]])
+        runner, plugins = self.runner(system), [each for each in self.suited(model) if each.is_sought(system)]
+        with guarded(model):
+            inputs = system.place(
+                system.levelled(hints[:2, :-1], np.tile(free, (len(hints[:2]), 1))), free, hints[:2, -1]
+            )
+            ends = ends_of(runner, runner.resumed(inputs), Effort.costing(runner, _RUN_WORK))
+            for row in np.flatnonzero(ends.have(Fate.PERIODIC) & ends.are_attracted).tolist():
+                is_short = order_of(runner, ends[[row]]) <= (model.max_order or DEFAULT_MAX_ORDER[1])
+                start = start_from(plugins, runner, ends[[row]]) if is_short else None
+                if start and (sample := slide(start.problem, start.centre, -1, value)):
+                    return [start.problem.solution(start.problem.refined(sample))]
+        return []
 
     def attractors_at(self, diagram: Diagram, parameters: Mapping[str, object]) -> list[Attractor]:
         """Do `Tools.attractors_at`."""
@@ -132,7 +157,7 @@ class Plugins:
         value, known, hints = model.parameters[name], None, None
         if all(model.parameters[other] == diagram.model.parameters[other] for other in list(diagram.vary)[1:]):
             known = self.solutions_at(diagram, {name: value}) if low <= value <= high else None
-            hints = _hints(diagram, value)
+            hints = _hints(diagram, value, (*IRREGULAR, Fate.LONG))
         return attractors_of(self.suited(model), self.runner, model, Request(), known, hints)
 
     def branch_at(self, branch: Branch, vary: Mapping[str, Interval], name: str, value: float) -> list[Solution]:
@@ -174,10 +199,10 @@ class Plugins:
         return solutions
 
 
-def _hints(diagram: Diagram, value: float) -> Array | None:
-    """Return the last states and times of the runs nearest to a value that are on no branch."""
+def _hints(diagram: Diagram, value: float, fates: Sequence[Fate]) -> Array | None:
+    """Return the last states and times of the runs nearest to a value, among those with these `fates`."""
     if (runs := diagram.orbit_diagram) is None or runs.final is None:
         return None
     distances = np.abs(runs.values - value) / np.ptp(next(iter(diagram.vary.values())))
-    rows = np.flatnonzero(np.isin(runs.fates, (*IRREGULAR, Fate.LONG)) & (distances < _HINT_REACH))
+    rows = np.flatnonzero(np.isin(runs.fates, fates) & (distances < _HINT_REACH))
     return np.asarray(runs.final[rows[np.argsort(distances[rows])[:_HINTS]]])

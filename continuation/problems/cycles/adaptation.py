@@ -72,7 +72,7 @@ def _better_mesh(problem: Collocated, sample: Sample, factor: int = 1) -> Mesh |
     mesh, shape, system = sample.frame, sample.data, problem.system
     count, logarithmic = len(mesh.widths), mesh.logarithmic
     target = shape.total / count if problem.intervals else FINENESS
-    if problem.collocation.faces:
+    if system.rare.any():
         least, greatest = shape.summary[LEAST], shape.summary[GREATEST]
         wanted = dips(system, least, greatest) | (
             logarithmic & (greatest > _STAYS_PRESENT * system.scale) & (least < _STAYS_DEEP * greatest)

@@ -14,6 +14,8 @@ from typing import Any, cast
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.attractors.sampling import is_burst
+from continuation.compiled.pacing import longest_steps, pacer_of
 from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution
@@ -59,14 +61,14 @@ _VERTICAL_NOISE = 1e-3
 _TURNS_PER_ROUGHNESS = 2.5
 # The multipliers belong to the iterate before the last correction, and may err by this many times its length.
 _SENSITIVITY = 100
+# The return map is integrated explicitly. It takes seconds beyond this integral of |eigenvalue|, times the states.
+_DEAREST_EXPANSION = 5e4
 CycleSample = Sample[Mesh, Shape]
 
 
 def dips(system: System, least: Array, greatest: Array) -> Array:
     """Tell which states are populations that dip deeply."""
-    return np.asarray(
-        system.faces & (least > 0) & (least < _DEEP_DIP * greatest) & (greatest > _PRESENT * system.scale)
-    )
+    return np.asarray(system.rare & (least > 0) & (least < _DEEP_DIP * greatest) & (greatest > _PRESENT * system.scale))
 
 
 class Collocated(Looping):
@@ -82,6 +84,7 @@ class Collocated(Looping):
         super().__init__(system, On.CYCLE, order)
         self.n, self.order, self.intervals = system.n, order, intervals
         self.collocation = Collocation(system, order, self.box)
+        self._pacer = pacer_of(system.equations)
         #: The number of multipliers of a cycle that is not forced.
         self.count = system.n - 1 - system.held
 
@@ -115,9 +118,20 @@ class Collocated(Looping):
             u, mesh.widths, mesh.logarithmic, self.box.table, summary, density, sample.weights, sample.walls
         )
         sample.data = Shape(summary, density, *measures)
+        if self._pacer is not None:
+            self._resolve_pulses(sample)
         if mesh.winding is not None:
             sample.data.amplitude += 1.0  # However even a rotation is, it is far from any equilibrium.
         return sample
+
+    def _resolve_pulses(self, sample: CycleSample) -> None:
+        """Ask for intervals no longer than the integrator's steps at a pulse, even if the cycle shows nothing of it."""
+        assert self._pacer is not None
+        shape, mesh, period = sample.data, sample.frame, self.period(sample)
+        inputs = self.system.place(np.zeros((len(mesh.edges), self.n)), sample.u[-self.free :], period * mesh.edges)
+        wanted = FINENESS * period / longest_steps(self._pacer, inputs[:, self.n :])
+        shape.density = np.maximum(shape.density, np.minimum(wanted[:-1], wanted[1:]))
+        shape.roughness, shape.total = float((shape.density * mesh.widths).max()), float(shape.density @ mesh.widths)
 
     def weights(self, u: Array, frame: Any) -> Array:
         return self.measured(u, frame).weights
@@ -198,6 +212,9 @@ class Collocated(Looping):
     def expansion(self, sample: CycleSample) -> Expansion:
         mesh, u = sample.frame, sample.u
         states = mesh.to_states(self.profile(u))
+        is_dear = sample.data.stiffness is not None and sample.data.stiffness.sum() * self.n > _DEAREST_EXPANSION
+        if is_dear and (self.order > 2 or is_burst(states)):
+            raise ValueError("the return map of a long, stiff cycle would take seconds")
         return return_map(self.collocation, mesh, states, u[-self.free - 1 :], sample.data.summary[UNIT])
 
     def variation(self, sample: CycleSample, direction: Array) -> CycleRecord:

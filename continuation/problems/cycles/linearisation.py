@@ -69,7 +69,7 @@ class Collocation:
             inputs[slot] = u[k - g]
         if not u[-g] > 0:
             return None
-        if self.faces:
+        if mesh.has_logarithms:
             scale[:n][mesh.logarithmic] = 1.0
         bordering, border = (
             np.zeros((g, len(u))),

@@ -44,7 +44,8 @@ class Cycles(Collocated):
     def prepared(self, sample: Sample) -> Sample:
         flat = np.zeros(len(sample.u), bool)
         tiny = np.abs(self.profile(sample.u)).max(axis=0) < _ON_FACE * self.system.scale
-        self.profile(flat)[:] = self.system.faces & tiny & ~sample.frame.logarithmic
+        # States that only an absent species feeds vanish with it.
+        self.profile(flat)[:] = tiny & ~sample.frame.logarithmic & (self.system.faces & tiny).any()
         return self.adapted(self.flattened(sample, flat))
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:

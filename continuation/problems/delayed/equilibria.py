@@ -26,7 +26,7 @@ ROOTS = 128
 _HELD = 1e-6
 # A normal form resolves the frequencies of the roots whose real parts are below this share of the depth.
 _NEAR_AXIS = 1e-3
-_UNDETERMINED = "undetermined, as the delay is too long for all roots to be found"
+_UNDETERMINED = "undetermined, as it lies on a switch or the delay is too long for all roots to be found"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,13 +61,15 @@ def _uncounted(record: EquilibriumRecord) -> EquilibriumRecord:
 
 def uncounted_notes(records: Record, watched: int, solutions: str, values: str) -> list[str]:
     """Do `Problem.notes` for a branch on which all the `watched` roots or multipliers are critical in places."""
-    note = f"where a long delay gives {solutions} too many large {values} to count, no special points were sought"
+    note = f"no special points were sought where the unstable {values} of {solutions} could not all be counted"
     return [note] * bool((records.critical >= watched).any())
 
 
 def roots_at(delayed: DelayedField, inputs: Array, units: Array) -> Spectrum:
     """Return the rightmost roots of an equilibrium, without those that only hold conserved totals."""
     spectrum, system = linearised_at(delayed, inputs, units).spectrum, delayed.system
+    if delayed.is_on_switch(inputs):
+        return spectrum._replace(values=np.zeros(0, complex), complete=False)
     gaps = np.abs(spectrum.values / system.restoring_rate + 1)
     held = np.argsort(gaps)[: system.held]
     values = np.delete(spectrum.values, held[gaps[held] < _HELD])

@@ -7,7 +7,7 @@ from continuation.compiled.delays import DelayedField
 from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import InputError
-from continuation.models.model import Model
+from continuation.models.model import Model, has_delayed_events
 from continuation.models.structure.laws import conserved
 from continuation.models.structure.terms import Splitter
 from continuation.problems.base.plugin import Curves
@@ -44,7 +44,7 @@ class DelayedEquilibriumPlugin(EquilibriumPlugin):
     record, dense = DelayedRecord, DelayedEquilibria
 
     def suits(self, model: Model) -> bool:
-        return model.symbolic.delays is not None
+        return model.symbolic.delays is not None and not model.impulses
 
     def check(self, system: System) -> None:
         super().check(system)
@@ -72,7 +72,7 @@ class DelayedCyclePlugin(CyclePlugin):
     sort = DelayedCycles
 
     def suits(self, model: Model) -> bool:
-        return model.symbolic.delays is not None
+        return model.symbolic.delays is not None and not has_delayed_events(model)
 
     def is_sought(self, system: System) -> bool:
         return True

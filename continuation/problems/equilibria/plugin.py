@@ -107,7 +107,9 @@ def all_equilibria(plugins: Plugins, system: System) -> list[Solution]:
 def equilibria_of(plugins: Plugins, system: System) -> list[Solution]:
     """Return the equilibria of a system that has been prepared, or raise `InputError` if it has none by its sort."""
     if not (system.is_flow and system.is_autonomous):
-        raise InputError("equilibria() needs a flow without impulses or forcing; explore() finds the orbits of others")
+        raise InputError(
+            "a forced model has no equilibria; explore() finds its cycles, and attractors() those that attract"
+        )
     with guarded(system.model):
         system.check_finite()
         if system.spent is None:

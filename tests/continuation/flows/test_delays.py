@@ -43,9 +43,7 @@ def test_a_history_may_be_a_function_or_a_run_and_the_start_may_jump():
         ("-x(t + 1)", {}, "negative"),
         ("-x - x'(t - 1)", {}, "neutral"),
         ("-integral(x, 0, tau)", {}, "distributed"),
-        ("-delay(x, tau)", {"impulses": [{"every": 1, "jump": {"x": "2*x"}}]}, "impulses and delays"),
         ("-delay(x, tau)", {"kind": "map"}, "a map has no delays"),
-        ("-abs(x - delay(x, tau))", {}, "switches"),
     ],
 )
 def test_other_delays_are_refused_by_their_cause(rate, others, cause):

@@ -1,0 +1,1 @@
+"""Delay equations with switches or timed impulses, which are simulated but not continued."""
