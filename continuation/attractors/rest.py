@@ -14,16 +14,16 @@ from continuation.flows.smooth import DIED_OUT
 
 # An eigenvalue has a sure sign if its real part exceeds this share of the largest.
 _HYPERBOLIC = 1e-9
-# Close to underflow a population's error is no longer relative, and a rise by less than this is noise.
-_LEAST_GROWTH = 1e-265
+# Close to underflow a population's error is no longer relative, and a change by less than this is noise.
+_LEAST_CHANGE = 1e-265
 
 
 def are_still(runner: Runner, ends: Ends, before: Array) -> Array:
     """Tell which runs have not moved since they were at the states `before`. The growth of a rare species is motion."""
     states, system = np.abs(ends.states), runner.system
-    rounding = DIED_OUT * ends.peaks + EPS * system.scale * ~system.rare
+    rounding = DIED_OUT * ends.peaks + np.where(system.rare, _LEAST_CHANGE, EPS * system.scale)
     moves = ends.high - ends.low > NOISE * runner.tolerance * states + rounding
-    grows = system.rare & (states > np.abs(before) * (1 + NOISE * runner.tolerance) + _LEAST_GROWTH)
+    grows = system.rare & (states > np.abs(before) * (1 + NOISE * runner.tolerance) + _LEAST_CHANGE)
     return np.asarray(~(moves | grows).any(axis=1))
 
 

@@ -382,6 +382,6 @@ class System:
             inputs[:, :n] = np.where(group, 0.0, self._probes[:_FACE_PROBES, :n])
             group = group & ~(np.abs(self._rates(inputs)) > 0).any(axis=(0, 1))
         slopes = self.compiled.field.linear(tuple(range(n)))(inputs)[:, n:].reshape(-1, n, n)
-        feeds = (np.abs(slopes) > 0).any(axis=0) & group & group[:, None] & ~np.eye(n, dtype=bool)
+        feeds = (slopes != 0).any(axis=0) & group & group[:, None] & ~np.eye(n, dtype=bool)
         reached = np.linalg.matrix_power(feeds | np.eye(n, dtype=bool), n)
         return np.asarray(self.faces | (feeds @ reached).diagonal())

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from continuation.budget import current, spend
-from continuation.diagram.branch import Branch
+from continuation.diagram.branch import Branch, End
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import Kind, Stability
 from continuation.diagram.labels import labelled
@@ -48,6 +48,7 @@ _PROMPT = Rank(False, 2)
 _FOREIGN = "outside the positive orthant, which the start never leaves, not everything was followed"
 
 _RESUMABLE = f"{UNFINISHED}; give max_seconds to go further"
+_JOINED = "goes on as another branch, with which it overlaps"
 _LEFT = "not every part was resolved, where the solution is unstable or lies in a narrow window"
 _ENDLESS = (
     "there are more unstable solutions, and doublings within narrow windows, than were followed; "
@@ -239,6 +240,9 @@ class Explorer:
 
     def _drop(self, branch: Branch) -> None:
         self.branches.remove(branch)
+        self._forget(branch)
+
+    def _forget(self, branch: Branch) -> None:
         self._curves.pop(branch, None)
         self._warnings = [(about, what) for about, what in self._warnings if about is not branch]
         self._unfinished = [each for each in self._unfinished if each[1] is not branch]
@@ -345,6 +349,8 @@ class Explorer:
         if track.steps // _RECOGNISE_EVERY > before // _RECOGNISE_EVERY:
             for branch in self.branches:
                 if comparable(branch, problem.family) and lies_on(problem, track.samples[-1], branch):
+                    if self._completes(branch):
+                        return track.end(Ending(_JOINED))
                     reason = f"runs into a known branch before {problem.where(track.samples[-1])}"
                     return track.end(Ending(f"{reason}; the place where they meet was not located", complete=False))
         if self.report is not None:
@@ -352,3 +358,14 @@ class Explorer:
                 self, lambda: f"{problem.family.condition or problem.family.on} at {problem.where(track.samples[-1])}"
             )
         return None
+
+    def _completes(self, branch: Branch) -> bool:
+        """A track that runs into a branch with one loose end is the rest of it. If so, that needs no more work."""
+        loose = [end.reason in (UNFINISHED, SPIKE_ADDING) for end in branch.ends]
+        if sum(loose) == 1:
+            ends = tuple(End(_JOINED) if is_loose else end for end, is_loose in zip(branch.ends, loose))
+            joined = self.branches[self.branches.index(branch)] = dataclasses.replace(branch, ends=(ends[0], ends[1]))
+            others = [what for what in self.warnings_about(branch) if what != _RESUMABLE]
+            self._forget(branch)
+            self._warnings += [(joined, what) for what in others]
+        return any(loose)

@@ -57,7 +57,7 @@ _MOST_NOISE, _CLEAR = 0.05, 3
 # formula checks.
 _UNSTIFF = 0.7
 # The work of the periodic Schur form, for each interval and for the cube of the number of states.
-_SCHUR_WORK = 0.025
+_SCHUR_WORK = 0.01
 # The least doubt of a forced cycle, since the error of the cycle itself is not in that estimate.
 _LEAST_FORCED_DOUBT = 1e-9
 

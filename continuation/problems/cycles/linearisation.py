@@ -20,7 +20,7 @@ from continuation.problems.cycles.collocation import condense, expand
 from continuation.problems.cycles.mesh import DEGREE, GAUSS, RADAU, Mesh
 
 # The work of one interval, for each state and for the cube of their number.
-_STATE_WORK, _CUBIC_WORK = 1.0, 0.008
+_STATE_WORK, _CUBIC_WORK = 1.0, 0.003
 # Gauss's scheme does not damp a decay that is far faster than the mesh. If h |eigenvalue| is above this on every
 # interval of a family's first cycle, its equations would be nearly singular, and Radau's scheme is taken.
 DAMPED = 300.0

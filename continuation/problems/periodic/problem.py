@@ -46,6 +46,8 @@ _NOISES = 10
 _MERGED = 1e-5
 # The steps each way in that search: few, since the doubling is close and one further off would be another.
 _SEARCH_STEPS = 12
+# A branch is in a canard explosion if the parameter's part of its unit tangent is below this.
+_VERTICAL = 1e-4
 
 
 def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]:
@@ -177,7 +179,9 @@ def doubled_branch(found: Found[PeriodicProblem], max_order: int) -> Iterator[St
     if 2 * (found.problem.family.order or 1) <= max_order:
         problem, at = found.problem.doubled(found.sample)
         first = next(filter(None, (probe(problem, at, direction) for direction in problem.null_directions(at))), None)
-        if first is None:
+        if first is None and abs(found.sample.tangent[-1]) * found.sample.weights[-1] < _VERTICAL:
+            yield Doubt("some doublings lie within canard explosions, and were not followed", is_note=True)
+        elif first is None:
             yield Doubt("the branch of twice the period could not be started", unless_reached=True)
         else:
             yield Start(problem, at, (problem.prepared(first),), found, sole=True)
