@@ -199,11 +199,10 @@ class Follower:
         pace = np.array(self.pace)
         stop, count, block = strider.stride(self.origin, pace, most)
         if hops := _hops(self.curve, block.vectors[: count + 1 + (stop == CROSSED), POINT]):
-            stop, count = DECLINED, hops[0]
-            pace[STEP], pace[REACH] = (
-                self.origin.length(np.diff(block.vectors[count : count + 2, POINT], axis=0)[0]),
-                math.inf,
-            )
+            # The stride is taken again up to that step, which is left to Python.
+            stop, count, pace = DECLINED, hops[0], np.array(self.pace)
+            if count:
+                strider.stride(self.origin, pace, count)
         self.pace[:] = pace.tolist()
         if count:
             track.add_stride(block.rows(slice(1, count)), new := strider.sample(block, count))

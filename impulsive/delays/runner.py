@@ -118,7 +118,7 @@ class EventDelayRunner(DelayRunner):
         ticks = past.ticks.copy()
         count, outcome = run_with_events(
             functions[0], pacer_handle(self.system.equations), extended, end, self.tolerance, floor, tuple(record),
-            count, tuple(Events(*functions[1:], stepped, timing, self.n)), ticks,
+            count, tuple(Events(functions[1], functions[2], stepped, timing, self.n)), ticks,
         )  # fmt: skip
         return past._replace(modes=extended[first : first + len(past.modes)], ticks=ticks), count, outcome
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -119,4 +119,6 @@ def regime_of_equilibrium(regimes: Regimes, state: Array, free: Array, *, slides
 def stored_regime(system: System, solution: Solution) -> tuple[Regime, Array]:
     """Return the regime of a stored equilibrium, and its values of the free parameters."""
     record, free = solution.record, free_values(system, solution)
-    return regime_of_equilibrium(regimes_of(system), record.state, free, slides=record.slides), free
+    return regime_of_equilibrium(
+        regimes_of(system), record.state, free, slides=cast(EquilibriumRecord, record).slides
+    ), free

@@ -246,7 +246,7 @@ def _pulse_times(system: System, gaps: list[Expr]) -> Array:
     if (routine := pacer(equations, [h for h in arguments if not is_periodic(h, equations.time)])) is None:
         return np.zeros(0)
     inputs = np.array([[0.0, *(values[p] for p in equations.inputs[system.n + 1 :])] for values in system.samples])
-    times = []
+    times: list[Array] = []
     while inputs[:, 0].min() < _TIMES[-1] and len(times) < _MOST_PULSE_TIMES:
         inputs[:, 0] = np.minimum(inputs[:, 0] + longest_steps(routine, inputs), _TIMES[-1])
         times.append(inputs[:, 0].copy())

@@ -19,7 +19,7 @@ _MILD_POWER = 4
 
 def steep_arguments(rates: Sequence[Expr], time: Expr, moving: Collection[Expr]) -> list[Expr]:
     """Return the arguments h(t) of the pulses that `rates` may hold. The other `moving` symbols are states."""
-    states, found = set(moving) - {time}, set()
+    states, found = set(moving) - {time}, set[Expr]()
     for rate in (each for each in rates if time in each.free_symbols):
         for atom in rate.atoms(se.Pow, *_LOCALISED):
             if time in atom.free_symbols:

@@ -69,7 +69,7 @@ def classify(problem: Problem, event: Event, least: float) -> tuple[Kind, Detail
             critical = Critical(problem.expansion(sample), problem.expansion(nearby), exact)
             form = _judged(problem, _NORMAL_FORMS[kind](critical), critical, sample.length(nearby.u - sample.u))
             coefficients, note = (
-                form.coefficients | _parameter_terms(form.kind, critical.f, critical.mode, neutral),
+                dict(form.coefficients) | _parameter_terms(form.kind, critical.f, critical.mode, neutral),
                 form.note,
             )
             if neutral and (name := _unresolved_term(form.kind, critical, coefficients)):

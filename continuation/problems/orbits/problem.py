@@ -142,7 +142,7 @@ class Orbits(PeriodicProblem):
         )
         absent = [
             i
-            for i in np.flatnonzero(blocks[0, : self.n] == 0)
+            for i in np.flatnonzero(blocks[0, : self.n] == 0).tolist()
             if not (blocks[:, i].any() or system[:, i, -g - 1].any())
         ]
         for i in () if perturbation else absent:
