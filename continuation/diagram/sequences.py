@@ -38,7 +38,7 @@ def find_sequences(branches: Sequence[Branch], model: Model) -> list[str]:
     """Describe each sequence along the first varied parameter, in one sentence."""
     name = next(iter(model.vary))
     spans = [span for span in stable_spans(branches, model, name) if not span.branch.records.stationary]
-    orbits = [span for span in spans if span.branch.records.discrete]
+    orbits = [span for span in spans if span.branch.records.discrete and not _is_doubled(span.branch)]
     least = min((span.branch.order or 1 for span in orbits), default=1)
     grazing = [span for span in orbits if span.branch.order == least and _grazes(span.branch)]
     cycles = [
@@ -52,15 +52,23 @@ def find_sequences(branches: Sequence[Branch], model: Model) -> list[str]:
     found = []
     for words, members, size, slack in sorts if len(spans) >= _LEAST_MEMBERS else ():
         rungs = [_Rung(span, size(span.branch[(span.lowest + span.highest) // 2])) for span in members]
-        if len(chain := max(_chains(rungs, slack), key=_worth, default=[])) >= _LEAST_MEMBERS:
-            first, last = chain[0].span, chain[-1].span
-            ends = (first.low, last.high) if first.low < last.low else (first.high, last.low)
-            labels = ", ".join(dict.fromkeys(rung.span.branch.label for rung in chain))
-            found.append(
-                f"{words} from {chain[0].size:.4g} to {chain[-1].size:.4g} ({labels}), as {name} goes from "
-                f"{ends[0]:.7g} to {ends[1]:.7g}"
-            )
+        chains = [chain for chain in _chains(rungs, slack) if len(chain) >= _LEAST_MEMBERS]
+        for is_rising in (True, False):
+            if own := [chain for chain in chains if (chain[1].place > chain[0].place) == is_rising]:
+                found.append(f"{words} {_extent(max(own, key=_worth), name)}")
     return found
+
+
+def _extent(chain: list[_Rung], name: str) -> str:
+    first, last = chain[0].span, chain[-1].span
+    ends = (first.low, last.high) if first.low < last.low else (first.high, last.low)
+    labels = ", ".join(dict.fromkeys(rung.span.branch.label for rung in chain))
+    sizes = f"from {chain[0].size:.4g} to {chain[-1].size:.4g}"
+    return f"{sizes} ({labels}), as {name} goes from {ends[0]:.7g} to {ends[1]:.7g}"
+
+
+def _is_doubled(branch: Branch) -> bool:
+    return any(point.kind == Kind.PERIOD_DOUBLING and point.order != branch.order for point in branch.points.values())
 
 
 def _grazes(branch: Branch) -> bool:

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from continuation.diagram.attraction import Stretch, are_in_windows, stretches
+from continuation.attractors.ends import IRREGULAR
+from continuation.diagram.attraction import WORDS, Stretch, are_in_windows, stretches
 from continuation.diagram.branch import Branch, End, title_of
 from continuation.diagram.cascades import Cascade
 from continuation.diagram.orbit_diagram import OrbitDiagram
@@ -29,7 +30,7 @@ _LONGEST_REASON = 48
 # Chaos and sequences cut a range into more stretches than anyone would read. Beyond this many, narrow ones share lines.
 _MOST_STRETCHES = 12
 # A stretch is narrow below this share of the range.
-_NARROW = 0.02
+_NARROW = 0.01
 # Chaos also has more windows, each with a cascade.
 _MOST_WINDOW_CASCADES = 3
 
@@ -90,7 +91,11 @@ def attractors(diagram: Listing) -> list[str]:
     name, (low, high) = next(iter(diagram.model.vary.items()))
     every, lines = stretches(diagram.branches, diagram.model, diagram.orbit_diagram), ["What attracts:"]
     narrow = _NARROW * (high - low) * (len(every) > _MOST_STRETCHES)
-    for is_narrow, members in itertools.groupby(every, lambda each: each.high - each.low < narrow):
+    # However narrow they are, the outermost stretches of chaos and of tori show where these begin.
+    irregular = ([each for each in every if WORDS[fate] in each.attractors] for fate in IRREGULAR)
+    outermost = [each for own in irregular for each in own[:1] + own[-1:]]
+    grouped = itertools.groupby(every, lambda each: each.high - each.low < narrow and each not in outermost)
+    for is_narrow, members in grouped:
         group = list(members)
         for part in [group] if is_narrow else ([each] for each in group):
             lines.append(f"  {name} from {part[0].low + 0.0:.7g} to {part[-1].high + 0.0:.7g}: {_attracting(part)}")
@@ -101,7 +106,7 @@ def _attracting(part: Sequence[Stretch]) -> str:
     """Name all that attracts on some neighbouring stretches."""
     names = list(dict.fromkeys(name for each in part for name in each.attractors))
     if len(part) > 1 and names:
-        return f"in {len(part)} narrow stretches, {', '.join(names)}"
+        return f"in {len(part)} narrow stretches, {'; '.join(names)}"
     count = sum(name.endswith(")") for name in names) + any(not name.endswith(")") for name in names)
     several = {0: "", 1: "", 2: "; bistable"}.get(count, "; multistable")
     return (", ".join(names) or "nothing that was found") + several

@@ -1,8 +1,9 @@
 """The order in which special points give birth, so that a run that is cut off has spent its time well.
 
 Short solutions come before long ones, and all that lies outside the invariant orthant of the start comes after them.
-Last comes the *detail*, of which a model may have no end: the cascades of narrow windows, the doubles of solutions
-that are unstable anyway, and the cycles of equilibria with many unstable directions. It gets a fixed amount of work.
+Last comes the *detail*, of which a model may have no end: the cascades of narrow windows, the doubles of bursts and
+of solutions that are unstable anyway, and the cycles of equilibria with many unstable directions. It gets
+a fixed amount of work.
 """
 
 import heapq
@@ -17,6 +18,7 @@ from continuation.budget import current
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import Kind
 from continuation.diagram.solution import SpecialPoint
+from continuation.explorer.winding import is_bursting
 from continuation.follower.curve import Found
 from continuation.problems.base.start import Birth
 
@@ -82,7 +84,8 @@ class Agenda:
         if point.kind == Kind.HOPF:
             return bool(point.record.unstable > _FEW_UNSTABLE)
         is_fertile = point.kind == Kind.PERIOD_DOUBLING or (point.kind == Kind.GRAZING and (point.order or 0) > 2)
-        return is_fertile and self._widths.get(point, float(not point.record.unstable)) < _NARROW
+        is_narrow = self._widths.get(point, float(not point.record.unstable)) < _NARROW
+        return is_fertile and (is_narrow or is_bursting(point.record))
 
     def due(self, limit: Rank, stop: float) -> Iterator[Waiting]:
         """Take out the points up to a rank, and those added meanwhile, until a share of the budget is used."""

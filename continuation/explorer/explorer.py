@@ -49,7 +49,7 @@ _FOREIGN = "outside the positive orthant, which the start never leaves, not ever
 
 _RESUMABLE = f"{UNFINISHED}; give max_seconds to go further"
 _JOINED = "goes on as another branch, with which it overlaps"
-_LEFT = "not every part was resolved, where the solution is unstable or lies in a narrow window"
+_LEFT = "not every part was resolved, where the solution is unstable or attracts only on a narrow stretch"
 _ENDLESS = (
     "there are more unstable solutions, and doublings within narrow windows, than were followed; "
     "follow() goes on from any point"
@@ -279,10 +279,10 @@ class Explorer:
             is_detail = start.is_detail or (_is_long(start.problem) and branch.stability[row] != Stability.STABLE)
             if ending.is_noted:
                 self._branch_notes.append((branch, ending.reason))
-            elif not ending.complete and is_bursting(branch[row].record):
-                self._branch_notes.append((branch, SPIKE_ADDING))
             elif not ending.complete and is_detail:
                 self._branch_notes.append((branch, _LEFT))
+            elif not ending.complete and is_bursting(branch[row].record):
+                self._branch_notes.append((branch, SPIKE_ADDING))
             elif not ending.complete:
                 doubts.insert(0, _RESUMABLE if ending.reason == UNFINISHED else ending.reason)
         if doubts and start.problem.system.is_foreign(branch.records.state).all():

@@ -65,6 +65,6 @@ def test_only_a_plug_in_names_a_sort_of_solution():
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         return any(isinstance(n, ast.Attribute) and getattr(n.value, "id", None) == "On" for n in nodes)
 
-    plug_ins = ("equilibria", "cycles", "orbits", "connections")
+    plug_ins = ("equilibria", "cycles", "orbits", "connections", "delays")
     files = [path for package in ("continuation", "impulsive", "foldline") for path in (ROOT / package).rglob("*.py")]
     assert [p for p in files if names_a_sort(p) and not set(plug_ins) & set(p.relative_to(ROOT).parts)] == []

@@ -58,7 +58,7 @@ def test_an_interrupt_writes_what_is_finished(tmp_path, monkeypatch, whole):
 
 def test_a_time_limit_keeps_the_unfinished_branch_too(tmp_path, monkeypatch, whole):
     with monkeypatch.context() as patch:
-        stop_after(patch, 3, lambda explorer: setattr(budget.current(), "seconds", 1e-9))
+        stop_after(patch, 3, lambda explorer: budget.pause(-1000))
         partial = fl.explore(**RUN, path=tmp_path / "run.h5", max_seconds=999)
     assert len(partial.branches) == 4
     assert "time limit" in partial.warnings[0]

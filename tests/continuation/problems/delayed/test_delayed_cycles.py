@@ -81,9 +81,11 @@ def test_a_delayed_phase_locks_and_then_rotates():
 
 def test_a_torus_is_not_taken_for_chaos():
     model = fl.Model(equations={"x": "r*x*(1 + 0.2*sin(t) - x(t - 1))"}, parameters={"r": 1}, start={"x": 1})
-    for r in (1.64, 1.7, 1.83):
+    for r in (1.64, 1.7):
         torus = fl.attractors(model, parameters={"r": r})[0]
         assert (torus.kind, torus.exponents[0]) == ("quasi-periodic", 0)
+    # Here it is barely locked: over 600 laps of 21 periods, a run closes in by a factor of 0.992 in each.
+    assert fl.attractors(model, parameters={"r": 1.83})[0].exponents[0] == pytest.approx(0, abs=1e-4)
 
 
 def test_a_curve_of_folds_ends_at_its_generalized_hopf_point():
