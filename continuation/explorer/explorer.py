@@ -180,10 +180,15 @@ class Explorer:
 
     def _born(self, parent: Found, births: Mapping[str, Birth]) -> Iterator[Start | Doubt]:
         family = parent.problem.family
-        if not any(b.family == family and parent.point in b.points.values() for b in self.branches):
-            yield from own_branch(parent)
-        if parent.point.kind in births:
-            yield from births[parent.point.kind](parent)
+        try:
+            if not any(b.family == family and parent.point in b.points.values() for b in self.branches):
+                yield from own_branch(parent)
+            if parent.point.kind in births:
+                yield from births[parent.point.kind](parent)
+        except np.linalg.LinAlgError:
+            yield Doubt(
+                "the branch born here could not be started, as its linear system is singular", unless_reached=True
+            )
 
     def tick(self) -> None:
         """Report progress during a search, and raise `OutOfTimeError` at a limit."""

@@ -135,6 +135,8 @@ def _run(explorer: Explorer, work: Callable[[Explorer], None]) -> BaseException 
         work(explorer)
     except OutOfTimeError:
         explorer.warn(_why_stopped(current()))
+    except np.linalg.LinAlgError:
+        explorer.warn("stopped at a singular linear system in a search for starts; give a [start], or narrow the range")
     except (KeyboardInterrupt, SystemError) as error:
         # Numba wraps an interrupt that arrives while a kernel is returning.
         if not isinstance(interrupt := error.__cause__ or error, KeyboardInterrupt):

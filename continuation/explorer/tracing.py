@@ -130,6 +130,10 @@ def _walk(start: Start, first: Sample, watch: Watch | None, max_step: float | No
             _follow(start, first, problem, follower, watch, rows)
         except OutOfTimeError:
             follower.track.end(Ending(UNFINISHED, complete=False))
+        except np.linalg.LinAlgError:
+            place = problem.where(follower.track.samples[-1])
+            reason = f"a linear system is singular at {place}; end the range before that value"
+            follower.track.end(Ending(reason, complete=False))
         track, ending = follower.track, follower.track.ending or Ending("")
         for i, sample in enumerate(track.samples):
             rows += [_Row(problem, track.blocks[i], None)] if i in track.blocks else []

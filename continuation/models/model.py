@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.errors import InputError, shorten, suggestion
+from continuation.errors import ConvergenceError, InputError, shorten, suggestion
 from continuation.models import entries, pasted
 from continuation.models.entries import MAX_STATES
 from continuation.models.equations import Equations, is_tolerant
@@ -304,11 +304,15 @@ def guarded(model: Model) -> Iterator[None]:
     """Surround an analysis, so that an exception in the model's Python function reaches the caller.
 
     Searches overflow as a matter of course and test their results, so NumPy's warnings of that are turned off.
+    A linear solver that fails becomes a `ConvergenceError`.
     """
     function = function_of(model.equations.values())
     bounds = {i: model.domain[name] for i, name in enumerate(model.states) if name in model.domain}
     with np.errstate(all="ignore"), function.guarded(bounds) if function else contextlib.nullcontext():
-        yield
+        try:
+            yield
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"a linear system of '{model.name}' could not be solved ({error})") from error
 
 
 def changed(model: Model, parameters: Mapping[str, Any] | None = None, **changes: Any) -> Model:

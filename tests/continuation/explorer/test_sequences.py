@@ -99,6 +99,16 @@ def test_a_stop_says_whether_the_work_or_the_clock_ran_out(monkeypatch):
     assert "on the clock" in fl.explore("lai2020").warnings[0]
 
 
+def test_a_linear_solver_that_fails_costs_only_the_normal_forms(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr("normal_forms.expansion.Expansion.mode", singular)
+    diagram = fl.explore("lai2020")
+    assert diagram["H1"].criticality is None
+    assert "C1" in {branch.label for branch in diagram.branches}
+
+
 def test_a_dose_that_washes_out_leaves_the_folds_of_its_target():
     equations = {"gut": "-2*gut", "c": "2*gut - c/(1 + c)", "x": "p + x - x^3 - x/(1 + (0.5/c)^0.7)"}
     model = fl.Model(equations=equations, parameters={"p": 0}, start={"gut": 1, "c": 0.1, "x": 0})
