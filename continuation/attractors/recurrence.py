@@ -148,14 +148,17 @@ def _judge_by_newton(runner: Runner, ends: Ends, metric: _Metric, past: Array, s
     # A rare species may still invade.
     stays &= (distance < noise) & ~(ends.absent & (np.abs(now[:, :n]) > TRACE)).any(axis=1)
     # So may one that grows too slowly to show in the multipliers, as under a weak Allee effect.
-    stays &= (ends.stabilities != NEUTRAL) | ~(rare & ~ends.absent & (np.abs(ends.states) < noise * ends.peaks)).any(
-        axis=1
-    )
+    usual = np.maximum(ends.peaks, np.maximum(runner.system.largest, np.abs(runner.system.guess)))
+    is_trace = rare & ~ends.absent & (np.abs(ends.states) < noise * usual)
+    stays &= (ends.stabilities != NEUTRAL) | ~is_trace.any(axis=1)
     ends.fates[np.isfinite(logs) & np.where(ends.stabilities == ATTRACTS, is_near, stays)] = Fate.PERIODIC
     periods, impulses = laps.times[:, -1], laps.tallies[:, IMPULSES]
     ends.exponents[:], ends.intervals[:] = logs / periods, periods / order
     ends.paces[:] = np.where(impulses > 0, periods / np.maximum(impulses, 1), 1.0)
     ends.low[:], ends.high[:] = laps.ranges[:, LOW], laps.ranges[:, HIGH]
+    # A rare species must repeat relative to its own numbers, or a long wait for its return would pass for a fixed point.
+    is_present = np.pad(rare, (0, d - n)) & (points != 0)
+    metric = metric._replace(units=np.where(is_present, np.minimum(np.abs(points), metric.units), metric.units))
     for divisor in (k for k in range(order // 2, 0, -1) if order % k == 0):
         ends.orders[metric.distance(laps.points[:, divisor - 1], laps.points[:, -1]) < 10 * CONVERGED] = divisor
 

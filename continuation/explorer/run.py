@@ -168,8 +168,11 @@ def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
     plugins = [plugin for plugin in explorer.plugins.suited(model) if cycles or not plugin.record.continuous]
     name = next(iter(model.vary))
     if len(model.vary) == 1:
-        _explore_slice(plugins, explorer, name)
-        return explorer.finish()
+        audit = _explore_slice(plugins, explorer, name)
+        explorer.finish()
+        if audit and audit.review():
+            explorer.orbit_diagram = audit.orbit_diagram()
+        return None
     # The curves of equilibria cost next to nothing, so they come before any cycle.
     cheap = [plugin for plugin in plugins if plugin.record.stationary and not model.symbolic.uses_time]
     for chosen in [cheap] * (0 < len(cheap) < len(plugins) and model.forcing_period is None) + [plugins]:
@@ -183,8 +186,8 @@ def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
     return explorer.finish()
 
 
-def _explore_slice(plugins: Sequence[Plugin], explorer: Explorer, name: str) -> None:
-    """Add the diagram in the parameter `name`, with all others at their values in the explorer's model."""
+def _explore_slice(plugins: Sequence[Plugin], explorer: Explorer, name: str) -> Audit | None:
+    """Add the diagram in `name`, with the other parameters as in the explorer's model. Return its audit, if any."""
     model = explorer.model
     system = System(model, {name: model.vary[name]}, model.vary)
     system.check_finite()
@@ -202,10 +205,11 @@ def _explore_slice(plugins: Sequence[Plugin], explorer: Explorer, name: str) -> 
         search = Search(
             each, max_order, explorer.branches, explorer.note, explorer.tick, explorer.plugins.runner, sought
         )
-        _search(explorer, search, [plugin for plugin in sought if plugin.is_sought(each)])
+        audit = _search(explorer, search, [plugin for plugin in sought if plugin.is_sought(each)])
+    return audit
 
 
-def _search(explorer: Explorer, search: Search, plugins: Sequence[Plugin]) -> None:
+def _search(explorer: Explorer, search: Search, plugins: Sequence[Plugin]) -> Audit | None:
     """Follow the starts of each plug-in in turn, and then what the audit has found of the sorts so far."""
     audit = Audit(search) if any(plugin.is_periodic for plugin in plugins) else None
     births: dict[str, Birth] = {}
@@ -222,3 +226,4 @@ def _search(explorer: Explorer, search: Search, plugins: Sequence[Plugin]) -> No
     finally:
         if audit and not search.system.absent.any():
             explorer.orbit_diagram = audit.orbit_diagram()
+    return audit

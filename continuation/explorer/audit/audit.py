@@ -7,6 +7,7 @@ leaves a doubt.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -42,6 +43,8 @@ _OWN_EFFORT = 3
 _FEW_STATES = 6
 # Runs begin this share of the range beyond the end of a stable stretch,
 _BEYOND = 0.004
+# and, where another attractor would keep the sweeps away, at these shares too, which reach past a cascade,
+_FURTHER = (0.016, 0.048)
 # for at most so many ends.
 _MOST_ENDS = 16
 # Along stable cycles the range gets this many runs, to show their maxima; more, if they double or end in chaos.
@@ -67,6 +70,7 @@ class Audit:
         self.search, self.system, self.branches = search, search.system, search.branches
         self.runner, self.name = search.runner(search.system), next(iter(search.system.vary))
         self.random, self.scan = np.random.default_rng(3), Scan(self.runner)
+        self._sweeps = Sweeps(self.scan, self.branches)
         self._is_whole = len(self.system.shown) == 1 and not self.system.absent.any()
         self._failures: Counter[int] = Counter()
         self._window_work = 0.0
@@ -110,6 +114,13 @@ class Audit:
             self.search.note("runs of this model are slow, so the audit made fewer than usual")
         yield from self._doubts()
 
+    def review(self) -> bool:
+        """Confirm the chaos beside stable branches that came after the audit. Return whether any was a transient."""
+        count = self.scan.are_irregular.sum()
+        for _ in self._sweeps.confirm() if self._is_whole else ():
+            self.search.tick()
+        return bool(self.scan.are_irregular.sum() < count)
+
     def orbit_diagram(self) -> OrbitDiagram | None:
         """Return the runs so far."""
         with unlimited():
@@ -120,7 +131,7 @@ class Audit:
         return len(plugins) >= sum(plugin.is_sought(self.system) for plugin in self.search.sought)
 
     def _waves(self) -> Iterator[None]:
-        system, scan, sweeps = self.system, self.scan, Sweeps(self.scan, self.branches)
+        system, scan, sweeps = self.system, self.scan, self._sweeps
         values = np.repeat(self._values, system.effort(_SCATTERED) * (not system.is_large))
         places, states, is_unstable = known.equilibria_at(system, self.branches, self._values)
         near = is_unstable & ~system.is_foreign(states)
@@ -138,7 +149,12 @@ class Audit:
             yield from sweeps.bracket()
 
     def _beyond_stable_ends(self) -> Iterator[None]:
-        if ends := list(known.beyond_stable_ends(self.system, self.branches, _BEYOND))[:_MOST_ENDS]:
+        system, branches = self.system, self.branches
+        ends = list(known.beyond_stable_ends(system, branches, _BEYOND))[:_MOST_ENDS]
+        for share in _FURTHER if self._is_whole else ():
+            further = list(known.beyond_stable_ends(system, branches, share))[:_MOST_ENDS]
+            ends += compress(further, known.covered(system, branches, np.array([value for value, _ in further])))
+        if ends:
             values, states = map(np.array, zip(*ends))
             self.scan.from_states(values, beside(self.system, states, self.random))
             yield

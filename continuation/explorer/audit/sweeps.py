@@ -79,6 +79,7 @@ class Sweeps:
     def __init__(self, scan: Scan, branches: Sequence[Branch]) -> None:
         self.scan, self.branches, self.span = scan, branches, scan.high - scan.low
         self._tries = np.zeros(0), np.zeros(0, int)
+        self._confirmed = np.zeros(0, int)
 
     def _covered(self, values: Array) -> Array:
         return known.covered(self.scan.system, self.branches, values)
@@ -193,9 +194,10 @@ class Sweeps:
         """Follow the chaotic runs beside a stable solution for longer, since transients are chaotic too."""
         scan = self.scan
         rows = np.flatnonzero(scan.ends.have(Fate.CHAOTIC) & scan.notes.is_kept & self._covered(scan.values))
-        if len(rows):
+        if len(rows := np.setdiff1d(rows, self._confirmed)):
             effort = Effort.lasting(scan.runner, _LASTING_WORK * min(1, _LASTING_RUNS / len(rows)))
-            scan.from_rows(scan.values[rows], rows, effort if effort.patience > scan.effort.patience else scan.effort)
+            effort = effort if effort.patience > scan.effort.patience else scan.effort
+            self._confirmed = np.append(self._confirmed, scan.from_rows(scan.values[rows], rows, effort))
             scan.notes.is_kept[rows] = False
             yield
 

@@ -3,6 +3,7 @@
 The formulas are in `normal_forms`. Here the critical eigenvalue is picked, and the terms in the parameter are added.
 """
 
+from collections.abc import Mapping
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -68,19 +69,13 @@ def classify(problem: Problem, event: Event, least: float) -> tuple[Kind, Detail
             nearby = displaced(event, max(least, problem.system.field.accuracy**0.5))
             critical = Critical(problem.expansion(sample), problem.expansion(nearby), exact)
             form = _judged(problem, _NORMAL_FORMS[kind](critical), critical, sample.length(nearby.u - sample.u))
-            coefficients, note = (
-                dict(form.coefficients) | _parameter_terms(form.kind, critical.f, critical.mode, neutral),
-                form.note,
-            )
-            if neutral and (name := _unresolved_term(form.kind, critical, coefficients)):
-                del coefficients[name]
-                note = "; ".join(filter(None, [note, f"{name} is left out, because it is smaller than its error"]))
-        if np.isfinite(list(coefficients.values())).all():
-            return Kind(form.kind), {
-                "coefficients": _ordered(coefficients),
-                "criticality": form.criticality,
-                "note": note,
-            }
+            terms = _parameter_terms(form.kind, critical.f, critical.mode, neutral)
+            form = replace(form, coefficients=dict(form.coefficients) | terms)
+            if neutral:
+                form = _resolved(form, critical)
+        if np.isfinite(list(form.coefficients.values())).all():
+            details = {"coefficients": _ordered(form.coefficients), "criticality": form.criticality, "note": form.note}
+            return Kind(form.kind), details
     except (np.linalg.LinAlgError, FloatingPointError, ValueError):
         pass
     note = "the normal form is undetermined, because the higher derivatives could not be computed here"
@@ -89,13 +84,17 @@ def classify(problem: Problem, event: Event, least: float) -> tuple[Kind, Detail
 
 def _judged(problem: Problem, form: NormalForm, critical: Critical, uncertainty: float) -> NormalForm:
     """Take into account what a normal form cannot know: how well its point was located, and the error of a mesh."""
-    if form.criticality is Criticality.DEGENERATE and uncertainty > _WELL_LOCATED:
-        return undetermined(form)
+    reach = 1 / np.abs(critical.mode.q[: problem.system.n] / critical.f.scale[: problem.system.n]).max()
+    if form.criticality is Criticality.DEGENERATE:
+        # In a return map, a term that matters within the size of the states does not vanish; its error is large.
+        name, power = ("a", 1) if form.kind == Kind.FOLD else ("c", 2)
+        is_large = bool(problem.control.neutral) and abs(form.coefficients.get(name, 0.0)) * reach**power > 1
+        if is_large or uncertainty > _WELL_LOCATED:
+            return undetermined(form)
     if form.kind == Kind.TRANSCRITICAL and problem.control.blur:
         # The terms a x^2 and c x^3 balance at x = a/c. Within the resolution, a is only the mesh's breach of a
         # symmetry.
         c, error = critical.rated(real.cubic)
-        reach = 1 / np.abs(critical.mode.q[: problem.system.n] / critical.f.scale[: problem.system.n]).max()
         if abs(c) > error and abs(form.coefficients["a"]) < problem.control.resolution * reach * abs(c):
             return NormalForm(Kind.PITCHFORK, {**form.coefficients, "c": c}, Criticality.of(c, error))
     return form
@@ -107,15 +106,23 @@ def undetermined(form: Form) -> Form:
     return replace(form, coefficients=kept, criticality=None, note=UNCERTAIN)
 
 
-def _unresolved_term(kind: str, critical: Critical, coefficients: dict[str, float]) -> str | None:
-    """Return the name of a return map's term in the parameter, if its error exceeds both it and its natural size."""
-    name = "speed" if "speed" in coefficients else "b"
+def _resolved(form: NormalForm, critical: Critical) -> NormalForm:
+    """Leave out a return map's term in the parameter, if its error exceeds both it and its natural size.
+
+    The speed rests on the same second derivatives as the criticality, so neither is kept without the other.
+    """
+    name = "speed" if "speed" in form.coefficients else "b"
 
     def term(f: Expansion, mode: Mode) -> float:
-        return coefficients[name] if f is critical.f else _parameter_terms(kind, f, mode, 1.0)[name]
+        return form.coefficients[name] if f is critical.f else _parameter_terms(form.kind, f, mode, 1.0)[name]
 
     value, error = critical.rated(term)
-    return name if error > max(abs(value), 1 / critical.f.scale[-1]) else None
+    natural = 1 / critical.f.scale[-1]
+    if error <= max(abs(value), natural) and not (name == "speed" and form.note == UNCERTAIN):
+        return form
+    form = undetermined(form) if name == "speed" else form
+    note = "; ".join(filter(None, [form.note, f"{name} is left out, because it is not resolved"]))
+    return replace(form, coefficients={key: x for key, x in form.coefficients.items() if key != name}, note=note)
 
 
 def _parameter_terms(kind: str, f: Expansion, mode: Mode, neutral: float) -> dict[str, float]:
@@ -131,7 +138,7 @@ def _parameter_terms(kind: str, f: Expansion, mode: Mode, neutral: float) -> dic
     return {"speed": (speed / mode.value if kind == Kind.NEIMARK_SACKER else speed).real}
 
 
-def _ordered(coefficients: dict[str, float]) -> dict[str, float]:
+def _ordered(coefficients: Mapping[str, float]) -> dict[str, float]:
     order = ("omega", "theta", "a", "b", "c", "d", "l1", "speed", "l2")
     return {name: coefficients[name] for name in order if name in coefficients}
 
