@@ -234,7 +234,9 @@ def _find_collapses(runner: Runner, ends: Ends, progress: _Progress, before: Arr
     signs = np.sign(before) * runner.system.rare
     least = np.where(signs > 0, ends.low, -ends.high)
     # A flow cannot carry a population through zero. If one has changed its sign, it has lost all its digits.
-    is_flipped = runner.system.faces & (signs * ends.states < 0) & (not runner.is_discrete)
+    # Its past can, if there is a delay, unless the domain says that it is a population.
+    keeps_sign = runner.system.faces & ((runner.system.lower == 0) | (runner.system.equations.delays is None))
+    is_flipped = keeps_sign & (signs * ends.states < 0) & (not runner.is_discrete)
     progress.underflowed |= (signs != 0) & ((np.abs(least) < POPULATION_FLOOR) | is_flipped)
     recovers = (progress.underflowed & (np.abs(ends.states) > TRACE)).any(axis=1)
     ends.fates[recovers & (ends.have(Fate.UNSETTLED) | is_flipped.any(axis=1))] = Fate.COLLAPSES

@@ -114,10 +114,13 @@ def spans_of(system: System, branches: Sequence[Branch]) -> list[Span]:
     return stable_spans(branches, system.model, next(iter(system.vary)))
 
 
-def covered(system: System, branches: Sequence[Branch], values: Array) -> Array:
-    """Tell at which values something stable is known."""
+def covered(system: System, branches: Sequence[Branch], values: Array, *, by_all: bool = False) -> Array:
+    """Tell at which values something stable is known; with `by_all`, something in which no species is absent."""
     result = np.zeros(len(values), bool)
     for span in spans_of(system, branches):
+        state = span.branch.records.state[(span.lowest + span.highest) // 2]
+        if by_all and (system.rare & (np.abs(state) < ZERO * system.scale)).any():
+            continue
         result |= (values >= span.low) & (values <= span.high)
     return result
 

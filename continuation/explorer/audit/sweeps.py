@@ -104,9 +104,17 @@ class Sweeps:
             yield from self._marches()
             cost = scan.work - before
         scan.adds_detail = True
+        scan.from_start(self._margins())
+        yield
         for _ in range(_GAP_ROUNDS):
             scan.from_start(self._bare_gaps())
             yield
+
+    def _margins(self) -> Array:
+        """Return the middle between each end of the range and the nearest run, if that run does not repeat."""
+        scan = self.scan
+        lively, pairs = scan.values[self._lively()], ((scan.low, np.min), (scan.high, np.max))
+        return np.array([(end + pick(lively)) / 2 for end, pick in pairs if len(lively) and pick(scan.values) in lively])
 
     def _bare_gaps(self) -> Array:
         """Return the middles of the widest gaps between stable stretches that no run has fallen into."""
@@ -134,14 +142,20 @@ class Sweeps:
 
         middles, gaps = (values[:-1] + values[1:]) / 2, np.diff(values) / self.span
         # The attractor of a window hides others only from runs that begin on it.
-        is_bare = ~self._covered(middles) & (spacing >= _FINE)
-        is_bare &= beside(~scan.ends.have(*LOST, Fate.UNSETTLED, Fate.RESTS)) | (gaps > 2 * _ALWAYS)
+        is_moving = ~scan.ends.have(*LOST, Fate.UNSETTLED, Fate.RESTS)
+        is_bare = ~self._covered(middles) & (beside(is_moving) | (gaps > 2 * _ALWAYS))
+        # What lacks a species says nothing of the motion of all of them, which goes on where its branches end.
+        is_shared = known.covered(scan.system, self.branches, middles, by_all=True)
+        is_bare |= ~is_shared & beside(is_moving & ~scan.ends.absent.any(axis=1))
+        is_bare &= spacing >= _FINE
         if not len(wanted := middles[(gaps > 1.5 * spacing) & (is_bare | beside(self._lively()))]):
             return False
         sources = self._nearest(wanted, np.flatnonzero(self._lively()))
         is_near = sources >= 0
-        self._from_rows(wanted[is_near], sources[is_near])
-        scan.from_start(wanted[~is_near])
+        rows = self._from_rows(wanted[is_near], sources[is_near])
+        # Where a species was lost on the way, the model's start may still keep it.
+        has_lost = scan.ends.absent[rows].sum(axis=1) > scan.ends.absent[sources[is_near]].sum(axis=1)
+        scan.from_start(np.append(wanted[~is_near], scan.values[rows[has_lost]]))
         return len(np.unique(scan.values)) > len(values) - 2 + (scan.low in scan.values) + (scan.high in scan.values)
 
     def _nearest(self, values: Array, rows: Array) -> Array:

@@ -109,7 +109,7 @@ def undetermined(form: Form) -> Form:
 def _resolved(form: NormalForm, critical: Critical) -> NormalForm:
     """Leave out a return map's term in the parameter, if its error exceeds both it and its natural size.
 
-    The speed rests on the same second derivatives as the criticality, so neither is kept without the other.
+    Except at a fold, that term is a second derivative, like those of the criticality, which is then left out too.
     """
     name = "speed" if "speed" in form.coefficients else "b"
 
@@ -120,7 +120,8 @@ def _resolved(form: NormalForm, critical: Critical) -> NormalForm:
     natural = 1 / critical.f.scale[-1]
     if error <= max(abs(value), natural) and not (name == "speed" and form.note == UNCERTAIN):
         return form
-    form = undetermined(form) if name == "speed" else form
+    if form.kind != Kind.FOLD:
+        form = replace(undetermined(form), kind=Kind.BRANCH_POINT if form.kind in BRANCHING else form.kind)
     note = "; ".join(filter(None, [form.note, f"{name} is left out, because it is not resolved"]))
     return replace(form, coefficients={key: x for key, x in form.coefficients.items() if key != name}, note=note)
 
