@@ -30,6 +30,12 @@ _TOLERANCE, _MOST_STEPS = 1e-13, 100_000
 # The step of the first derivatives, and of the higher ones, as shares of the cycle's extent. The second is cut to this
 # share of how far the point is from returning elsewhere.
 _FIRST_STEP, _HIGHER_STEP = 1e-5, 4e-3
+# The latter is quartered, at most so many times,
+_MOST_CUTS = 5
+# until the terms of orders five and six are below this share of those of orders two and three,
+_CONVERGING = 1e-3
+# or below this, which is the noise of integration.
+_ROUNDING = 1e-11
 # Seven points give the third derivative to fourth order.
 _STENCIL = np.arange(-3.0, 4.0)
 _TAYLOR = np.linalg.inv(np.vander(_STENCIL, increasing=True))
@@ -86,10 +92,13 @@ def return_map(system: System, mesh: Mesh, profile: Array, tail: Array, order: i
         size = max(np.abs(vector / scale).max(), np.abs(jacobian @ vector[:-1] / scale[:-1]).max())
         if not size:
             return np.zeros((len(_STENCIL), len(jacobian)))
-        images = np.array([image(k * _HIGHER_STEP / size * vector) for k in _STENCIL])
-        return np.asarray(
-            _TAYLOR @ (images - images[len(images) // 2]) * (size / _HIGHER_STEP) ** np.arange(len(images))[:, None]
-        )
+        for step in _HIGHER_STEP / size / 4.0 ** np.arange(_MOST_CUTS):
+            images = np.array([image(k * step * vector) for k in _STENCIL])
+            terms = _TAYLOR @ (images - images[len(images) // 2])
+            sizes = np.abs(terms / scale[:-1]).max(axis=1)
+            if sizes[5:].max() < _CONVERGING * sizes[2:4].max() + _ROUNDING:
+                return np.asarray(terms / step ** np.arange(len(images))[:, None])
+        raise FloatingPointError
 
     def derivative(order: int, directions: Array) -> Array:
         return math.factorial(order) * np.array([[series(tuple(each[0].tolist()))[order]] for each in directions])
