@@ -156,7 +156,7 @@ def _judge_by_newton(runner: Runner, ends: Ends, metric: _Metric, past: Array, s
     ends.exponents[:], ends.intervals[:] = logs / periods, periods / order
     ends.paces[:] = np.where(impulses > 0, periods / np.maximum(impulses, 1), 1.0)
     ends.low[:], ends.high[:] = laps.ranges[:, LOW], laps.ranges[:, HIGH]
-    # A rare species must repeat relative to its own numbers, or a long wait for its return would pass for a fixed point.
+    # A rare species must repeat relative to its own numbers, or a long wait for its return passes for a fixed point.
     is_present = np.pad(rare, (0, d - n)) & (points != 0)
     metric = metric._replace(units=np.where(is_present, np.minimum(np.abs(points), metric.units), metric.units))
     for divisor in (k for k in range(order // 2, 0, -1) if order % k == 0):

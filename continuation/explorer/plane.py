@@ -31,7 +31,7 @@ _ROUNDS, _MOST_ADDED, _LAST_SHARE = 4, 8, 0.8
 # Such a slice misses the centre of its region by this share of the room there, which makes its parameter no round
 # number.
 _OFF_CENTRE = 0.0714
-SliceExplorer = Callable[[Explorer, str], None]
+SliceExplorer = Callable[[Explorer, str], object]
 
 
 class _Slice(NamedTuple):

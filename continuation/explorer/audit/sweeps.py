@@ -114,7 +114,9 @@ class Sweeps:
         """Return the middle between each end of the range and the nearest run, if that run does not repeat."""
         scan = self.scan
         lively, pairs = scan.values[self._lively()], ((scan.low, np.min), (scan.high, np.max))
-        return np.array([(end + pick(lively)) / 2 for end, pick in pairs if len(lively) and pick(scan.values) in lively])
+        return np.array(
+            [(end + pick(lively)) / 2 for end, pick in pairs if len(lively) and pick(scan.values) in lively]
+        )
 
     def _bare_gaps(self) -> Array:
         """Return the middles of the widest gaps between stable stretches that no run has fallen into."""

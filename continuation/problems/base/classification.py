@@ -3,8 +3,7 @@
 The formulas are in `normal_forms`. Here the critical eigenvalue is picked, and the terms in the parameter are added.
 """
 
-from collections.abc import Mapping
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 

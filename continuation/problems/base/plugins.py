@@ -122,23 +122,32 @@ class Plugins:
             main = all(diagram.model.parameters[key] == held for key, held in branch.family.fixed.items())
             if main and bool(branch.condition) == on_curves:
                 solutions += [s for s in self.branch_at(branch, diagram.vary, name, value) if s not in solutions]
-        if not on_curves and all(solution.stability != Stability.STABLE for solution in solutions):
-            solutions += self._unfollowed(diagram, name, value)
+        stable = [solution.record for solution in solutions if solution.stability == Stability.STABLE]
+        # What attracts without some species says nothing of the motion with all of them.
+        if not on_curves and not any(record.state.all() for record in stable):
+            solutions += self._unfollowed(diagram, name, value, needs_all=bool(stable))
         return solutions
 
-    def _unfollowed(self, diagram: Diagram, name: str, value: float) -> list[Solution]:
-        """Converge the periodic attractor of a stretch that only the runs of the audit have seen, if there is one."""
-        if (hints := _hints(diagram, value, (*IRREGULAR, Fate.LONG, Fate.PERIODIC))) is None or not len(hints):
+    def _unfollowed(self, diagram: Diagram, name: str, value: float, *, needs_all: bool) -> list[Solution]:
+        """Converge the periodic attractor of a stretch that only the runs of the audit have seen, if there is one.
+
+        With `needs_all`, it counts only if no species is absent from it.
+        """
+        hints = _hints(diagram, value, (*IRREGULAR, Fate.LONG, Fate.PERIODIC))
+        if hints is None or not len(hints := hints[hints[:, :-1].all(axis=1) | (not needs_all)]):
             return []
         model, free = diagram.model, np.array([value])
         system = System(model, {name: model.vary[name]}, model.vary).calibrated([hints[:, :-1]])
         runner, plugins = self.runner(system), [each for each in self.suited(model) if each.is_sought(system)]
+        if needs_all and not system.rare.any():
+            return []
         with guarded(model):
             inputs = system.place(
                 system.levelled(hints[:2, :-1], np.tile(free, (len(hints[:2]), 1))), free, hints[:2, -1]
             )
             ends = ends_of(runner, runner.resumed(inputs), Effort.costing(runner, _RUN_WORK))
-            for row in np.flatnonzero(ends.have(Fate.PERIODIC) & ends.are_attracted).tolist():
+            is_new = ~ends.absent.any(axis=1) if needs_all else True
+            for row in np.flatnonzero(ends.have(Fate.PERIODIC) & ends.are_attracted & is_new).tolist():
                 is_short = order_of(runner, ends[[row]]) <= (model.max_order or DEFAULT_MAX_ORDER[1])
                 start = start_from(plugins, runner, ends[[row]]) if is_short else None
                 if start and (sample := slide(start.problem, start.centre, -1, value)):

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import foldline as fl
+from continuation.attractors.engine import ends_of
 from continuation.attractors.starts import blurred
 from continuation.compiled.system import System
 from continuation.explorer import run
+from impulsive.library import PLUGINS
 
 # Between resets, the state spirals out to the cycle of radius one. The nearer L is to one, the more swings it needs.
 SPIRAL = fl.Model(
@@ -148,3 +150,36 @@ def test_an_optimum_does_not_end_stability_at_a_point_that_keeps_it():
     best = fl.optimum(fl.explore(model, {"p": (0.5, 1.2)}), "x")
     assert best.value == pytest.approx(1)
     assert not any("stable stretch ends" in note for note in best.notes)
+
+
+def test_chaos_is_found_beside_an_attractor_that_lacks_a_species():
+    # While y is absent, it cannot invade. Where it is present, x follows the logistic map, through its windows.
+    model = fl.Model(
+        kind="map", equations={"x": "(2 + (r - 2)*y)*x*(1 - x)", "y": "y^2*(3 - 2*y)"}, parameters={"r": 3},
+        domain={"x": (0, 1), "y": (0, 1)}, start={"x": 0.3, "y": 0.9},
+    )  # fmt: skip
+    diagram = fl.explore(model, {"r": (2.5, 4)}, max_order=4)
+    runs = diagram.orbit_diagram
+    assert runs.values[np.array(runs.fates) == "chaotic"].min() == pytest.approx(3.56995, abs=0.01)
+    assert sorted(each.order for each in diagram.at(r=3.835) if each.stability == "stable") == [1, 3]
+
+
+def test_a_slow_recovery_from_rarity_is_not_taken_for_a_fixed_point():
+    # Under a weak Allee effect, x grows like its square, which rounding hides once x is small enough.
+    model = fl.Model(
+        kind="map", equations={"x": "x*exp(r*x*(1 - x)/(x + 0.3))"}, parameters={"r": 1}, domain={"x": (0, "inf")},
+        start={"x": 0.5},
+    )  # fmt: skip
+    runner = PLUGINS.runner(System(model, {"r": (0.5, 2)}))
+    ends = ends_of(runner, runner.start(runner.system.place(np.array([[1e-9], [0.1]]), np.ones((2, 1)))))
+    assert ends.fates.tolist() == ["unsettled", "periodic"]
+
+
+def test_a_delayed_state_may_change_its_sign_and_mirror_doublings_agree():
+    model = fl.Model(equations={"x": "x(t - tau) - x(t - tau)^3"}, parameters={"tau": 1.53}, start={"x": 0.5})
+    diagram = fl.explore(model, {"tau": (1.5, 1.56)}, max_order=1)
+    first, second = diagram.points("period_doubling")
+    assert first.coefficients["speed"] == pytest.approx(second.coefficients["speed"], rel=1e-3)
+    assert (first.criticality, second.criticality) == ("supercritical", "supercritical")
+    assert "chaotic" in diagram.orbit_diagram.fates
+    assert "collapses" not in diagram.orbit_diagram.fates
