@@ -175,11 +175,14 @@ def test_a_slow_recovery_from_rarity_is_not_taken_for_a_fixed_point():
     assert ends.fates.tolist() == ["unsettled", "periodic"]
 
 
-def test_a_delayed_state_may_change_its_sign_and_mirror_doublings_agree():
-    model = fl.Model(equations={"x": "x(t - tau) - x(t - tau)^3"}, parameters={"tau": 1.53}, start={"x": 0.5})
-    diagram = fl.explore(model, {"tau": (1.5, 1.56)}, max_order=1)
-    first, second = diagram.points("period_doubling")
-    assert first.coefficients["speed"] == pytest.approx(second.coefficients["speed"], rel=1e-3)
-    assert (first.criticality, second.criticality) == ("supercritical", "supercritical")
+def test_a_delayed_state_may_change_its_sign_and_its_doubling_has_the_speed_of_its_multiplier():
+    model = fl.Model(equations={"x": "x(t - tau) - x(t - tau)^3"}, parameters={"tau": 1.532}, start={"x": 0.5})
+    diagram = fl.explore(model, {"tau": (1.53, 1.56)}, max_order=1)
+    assert diagram.points("period_doubling")
+    for point in diagram.points("period_doubling"):
+        value = point.parameters["tau"]
+        before, after = (diagram.at(tau=value + step)[-1].multipliers.real.min() for step in (-1e-5, 1e-5))
+        assert point.coefficients["speed"] == pytest.approx((after - before) / 2e-5, rel=1e-2)
+        assert point.criticality == "supercritical"
     assert "chaotic" in diagram.orbit_diagram.fates
     assert "collapses" not in diagram.orbit_diagram.fates
