@@ -238,7 +238,7 @@ def _find_collapses(runner: Runner, ends: Ends, progress: _Progress, before: Arr
     keeps_sign = runner.system.faces & ((runner.system.lower == 0) | (runner.system.equations.delays is None))
     is_flipped = keeps_sign & (signs * ends.states < 0) & (not runner.is_discrete)
     progress.underflowed |= (signs != 0) & ((np.abs(least) < POPULATION_FLOOR) | is_flipped)
-    recovers = (progress.underflowed & (np.abs(ends.states) > TRACE)).any(axis=1)
+    recovers = (progress.underflowed & (np.abs(ends.states) > TRACE) & ~runner.system.only_falls).any(axis=1)
     ends.fates[recovers & (ends.have(Fate.UNSETTLED) | is_flipped.any(axis=1))] = Fate.COLLAPSES
     is_gone = progress.underflowed & ((np.abs(ends.states) < _REVIVED) | is_flipped)
     ends.states[is_gone] = _REVIVED * signs[is_gone]

@@ -7,6 +7,7 @@ which simulation gives as functions of the first varied parameter. They go into 
 import heapq
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -119,13 +120,19 @@ def _free_at(system: System, value: float, axis: int = 0) -> Array:
 def _face(system: System, gone: Array) -> System | None:
     """Return the system on the largest invariant face within the states that are `gone`, if it has further laws."""
     inputs, absent, split = system.equations.inputs, gone.copy(), Splitter(system.equations.moving)
+
+    def moves(i: int, zeros: Array) -> bool:
+        rate = system.equations.rates[i].xreplace({inputs[j]: ZERO for j in np.flatnonzero(zeros)})
+        return any(value_of(weight, system.samples[0]) != 0 for weight in split(rate).values())
+
     while absent.any():
-        zero = {inputs[i]: ZERO for i in np.flatnonzero(absent)}
-        rates = {i: system.equations.rates[i].xreplace(zero) for i in np.flatnonzero(absent).tolist()}
-        weights = {i: split(rate).values() for i, rate in rates.items()}
-        if not (fed := [i for i, own in weights.items() if any(value_of(w, system.samples[0]) != 0 for w in own)]):
+        places = np.flatnonzero(absent).tolist()
+        fed = [i for i in places if moves(i, absent)]
+        # What only the others use up is left over when they are gone, however little of it there is.
+        left = (i for i in places if not moves(i, absent & (np.arange(system.n) != i)))
+        if not (present := fed or list(islice(left, 1))):
             break
-        absent[fed] = False
+        absent[present] = False
     if not absent.any() or absent.all():
         return None
     start = dict(zip(system.model.states, np.where(absent, 0.0, system.guess + system.scale).tolist()))

@@ -41,6 +41,8 @@ _DWARFING = 10
 _LONGEST = 1e4
 # It is also given up when a population falls below this, shortly before it would underflow.
 _SMALLEST_STATE = 1e-250
+# The product of two populations, as in a rate of infection, underflows once both are below this.
+_SMALLEST_FACTOR = 1e-150
 
 
 def collapse(problem: Collocated, samples: Sequence[Sample]) -> Ending | None:
@@ -103,3 +105,9 @@ def long_period(problem: Collocated, samples: Sequence[Sample]) -> Ending | None
         return problem.at_underflow(last, int(np.argmax(is_gone)), _SMALLEST_STATE)
     reason = f"the period has grown {_LONGEST:g}-fold at {problem.where(last)}, with no loop in sight"
     return Ending(f"{reason}; end the range before that value", complete=False) if is_long else None
+
+
+def underflow(problem: Collocated, last: Sample) -> Ending | None:
+    """Explain a stall at which a population is so small that its products underflow."""
+    is_gone = last.frame.logarithmic & (last.data.summary[LEAST] < _SMALLEST_FACTOR)
+    return problem.at_underflow(last, int(np.argmax(is_gone)), _SMALLEST_FACTOR) if is_gone.any() else None

@@ -64,7 +64,7 @@ class Cycles(Collocated):
 
     def explain(self, halt: Halt) -> Ending | None:
         if halt.obstacle is Obstacle.UNKNOWN and self.system.is_autonomous:
-            return loops.loop_end(self, halt.samples, loops.ROUGHLY_SETTLED)
+            return loops.loop_end(self, halt.samples, loops.ROUGHLY_SETTLED) or ends.underflow(self, halt.samples[-1])
         return super().explain(halt)
 
     def refined(self, sample: Sample) -> Sample:

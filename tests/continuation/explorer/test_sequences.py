@@ -186,3 +186,24 @@ def test_a_delayed_state_may_change_its_sign_and_its_doubling_has_the_speed_of_i
         assert point.criticality == "supercritical"
     assert "chaotic" in diagram.orbit_diagram.fates
     assert "collapses" not in diagram.orbit_diagram.fates
+
+
+def test_a_substrate_that_its_enzyme_nearly_uses_up_is_left_over():
+    model = fl.Model(
+        equations={"e": "-k*e", "s": "-60*e*s", "p": "60*e*s + 1 - p"}, parameters={"k": 1},
+        domain=dict.fromkeys("esp", (0, "inf")), start={"e": 1, "s": 1, "p": 0},
+    )  # fmt: skip
+    (reached,) = fl.explore(model, {"k": (1, 1.5)}).at(k=1.2)
+    assert reached.stability == "stable"
+    assert reached.state == pytest.approx({"e": 0, "s": 0, "p": 1}, abs=1e-12)
+
+
+def test_a_cycle_on_which_a_product_of_populations_underflows_ends_without_a_warning():
+    equations = {"u": "0.1*u*log(100/u) - u*v/(u + i)", "i": "u*v/(u + i) - k*i", "v": "k*i - 0.1*v"}
+    model = fl.Model(
+        equations=equations, parameters={"k": 0.01}, domain=dict.fromkeys("uiv", (0, "inf")),
+        start={"u": 75, "i": 10, "v": 10},
+    )  # fmt: skip
+    diagram = fl.explore(model, {"k": (0.001, 0.12)})
+    assert not diagram.warnings
+    assert any("collapses beyond" in branch.ends[1].reason for branch in diagram.branches)
