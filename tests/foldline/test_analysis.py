@@ -65,7 +65,7 @@ def test_follow_in_another_parameter_and_in_two(lai):
         (lambda d: fl.explore(d.model, {"q": (1, 1)}), "empty"),
         (lambda d: fl.explore(d.model, {}), "no parameter to vary"),
         (lambda d: fl.explore(d.model, resume=True), "path"),
-        (lambda d: fl.equilibria("forced_duffing"), "has no equilibria"),
+        (lambda d: fl.equilibria(fl.Model(equations={"x": "sin(t) - x"})), "has no equilibria"),
     ],
 )
 def test_bad_arguments(lai, call, message):
