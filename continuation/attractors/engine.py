@@ -87,6 +87,7 @@ class _Progress(Batch):
         tangent_ages: the time since that was begun; NaN before.
         separates: whether it grew in the last stretch.
         converges: whether its averages seem to, as on a torus.
+        was_torus: whether the last stretch had all the signs of one.
     """
 
     counts: Array
@@ -102,6 +103,7 @@ class _Progress(Batch):
     tangent_ages: Array
     separates: Array
     converges: Array
+    was_torus: Array
 
 
 @np.errstate(all="ignore")
@@ -113,7 +115,7 @@ def ends_of(runner: Runner, runs: Runs, effort: Effort = Effort()) -> Ends:  # n
         np.full(size, _FIRST_RETURNS), np.where(runs.are_free, _FIRST_STEPS, _FIRST_FLIGHT), zeros.copy(), zeros.copy(),
         np.full(size, np.inf), np.maximum(ends.peaks, np.maximum(system.largest, system.scale)).max(axis=1, initial=0),
         zeros.copy(), np.zeros((size, runner.n), bool), np.zeros(size, bool), np.zeros((size, 1, runner.d)),
-        np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool),
+        np.full(size, np.nan), *np.zeros((3, size), bool),
     )  # fmt: skip
     is_open = np.ones(size, bool)
     while is_open.any():
@@ -259,7 +261,8 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
     count, n, system = returns.times.shape[1], runner.n, runner.system
     total = returns.growth[..., :1].sum(axis=(1, 2))
     is_open, has_separated = ends.have(Fate.UNSETTLED), progress.separates.copy()
-    progress.separates[:], progress.converges[:] = total > 0, False
+    was_torus = progress.was_torus.copy()
+    progress.separates[:], progress.converges[:], progress.was_torus[:] = total > 0, False, False
     if count < _LEAST_RETURNS or not returns.growth.size or not is_open.any():
         return
     is_rare = system.rare & (ends.magnitudes < _RARE * np.minimum(system.scale, ends.peaks) + TRACE)
@@ -280,6 +283,9 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
         is_torus, converges = are_quasi_periodic(
             returns[rows], *return_units(runner, ends[rows]), ages, runner.tolerance
         )
-        progress.converges[rows] = converges & (ends.orders[rows] == 0)
+        # A run that nearly repeats may be creeping from an orbit to its double. On the way it is neutral once.
+        is_aperiodic = ends.orders[rows] == 0
+        progress.converges[rows], progress.was_torus[rows] = is_torus | (converges & is_aperiodic), is_torus
+        is_torus &= is_aperiodic | was_torus[rows]
         ends.fates[rows[is_torus]], ends.exponents[rows[is_torus]] = Fate.QUASI_PERIODIC, 0.0
     ends.orders[ends.have(Fate.CHAOTIC, Fate.QUASI_PERIODIC)] = 0

@@ -58,7 +58,9 @@ _MOST_FAILURES = 6
 _NARROW_WINDOW = 0.01
 # Narrow windows are followed only until they have taken this much work.
 _WINDOW_WORK = 6e6
-# A third of it is for those that only the finest sampling meets, or that have an order beyond this.
+# Less is left for those that only the finest sampling meets, or that are long, since a figure hardly shows them.
+_LESSER_WINDOW_WORK = 2e6
+# An orbit is long beyond this order.
 _NARROW_ORDER = 8
 _UNFOLLOWED = "some narrow periodic stretches have no branch; the orbit diagram shows them, and at() converges them"
 
@@ -260,7 +262,8 @@ class Audit:
         is_detail = bool(scan.notes.is_detail[row])
         is_narrow = (order > 2 or is_detail) and scan.window_width(row) < _NARROW_WINDOW
         is_narrow = is_narrow or (is_sure and bursts(self.runner, end))
-        if is_narrow and self._window_work > _WINDOW_WORK / (3 if is_detail or order > _NARROW_ORDER else 1):
+        is_lesser = is_detail or order > _NARROW_ORDER
+        if is_narrow and self._window_work > (_LESSER_WINDOW_WORK if is_lesser else _WINDOW_WORK):
             self.search.note(_UNFOLLOWED)
             return
         if self._is_simulated:

@@ -114,15 +114,23 @@ def spans_of(system: System, branches: Sequence[Branch]) -> list[Span]:
     return stable_spans(branches, system.model, next(iter(system.vary)))
 
 
-def covered(system: System, branches: Sequence[Branch], values: Array, *, by_all: bool = False) -> Array:
-    """Tell at which values something stable is known; with `by_all`, something in which no species is absent."""
+def within(spans: Sequence[Span], values: Array) -> Array:
+    """Tell which values lie in one of these stretches."""
     result = np.zeros(len(values), bool)
-    for span in spans_of(system, branches):
-        state = span.branch.records.state[(span.lowest + span.highest) // 2]
-        if by_all and (system.rare & (np.abs(state) < ZERO * system.scale)).any():
-            continue
+    for span in spans:
         result |= (values >= span.low) & (values <= span.high)
     return result
+
+
+def covered(system: System, branches: Sequence[Branch], values: Array) -> Array:
+    """Tell at which values something stable is known."""
+    return within(spans_of(system, branches), values)
+
+
+def has_all_species(system: System, span: Span) -> bool:
+    """Tell whether no species is absent from a stable stretch."""
+    state = span.branch.records.state[(span.lowest + span.highest) // 2]
+    return not (system.rare & (np.abs(state) < ZERO * system.scale)).any()
 
 
 def is_special(system: System, branches: Sequence[Branch], value: float) -> bool:

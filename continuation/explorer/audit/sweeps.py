@@ -145,9 +145,10 @@ class Sweeps:
         middles, gaps = (values[:-1] + values[1:]) / 2, np.diff(values) / self.span
         # The attractor of a window hides others only from runs that begin on it.
         is_moving = ~scan.ends.have(*LOST, Fate.UNSETTLED, Fate.RESTS)
-        is_bare = ~self._covered(middles) & (beside(is_moving) | (gaps > 2 * _ALWAYS))
+        spans = known.spans_of(scan.system, self.branches)
+        is_bare = ~known.within(spans, middles) & (beside(is_moving) | (gaps > 2 * _ALWAYS))
         # What lacks a species says nothing of the motion of all of them, which goes on where its branches end.
-        is_shared = known.covered(scan.system, self.branches, middles, by_all=True)
+        is_shared = known.within([span for span in spans if known.has_all_species(scan.system, span)], middles)
         is_bare |= ~is_shared & beside(is_moving & ~scan.ends.absent.any(axis=1))
         is_bare &= spacing >= _FINE
         if not len(wanted := middles[(gaps > 1.5 * spacing) & (is_bare | beside(self._lively()))]):
@@ -263,16 +264,23 @@ class Sweeps:
         width = abs(self.scan.values[bracket.inside] - bracket.outside) / self.span
         return bool(width > (_CRISIS_WIDTH if bracket.is_crisis else _FINEST))
 
+    def _is_in_window(self, row: int, source: int, outside: float) -> bool:
+        """Tell whether a run from a chaotic `source` has met a periodic window, which is no end of that chaos.
+
+        A window fills much the same range as the chaos round it. So may a rival, but that is stable `outside` too.
+        """
+        scan, end = self.scan, self.scan.ends[[row]]
+        if end.fates[0] != Fate.PERIODIC or not _overlaps(end, scan.ends[[source]], np.maximum)[0]:
+            return False
+        low, high = sorted((scan.values[row], outside))
+        rivals = [s.branch for s in known.spans_of(scan.system, self.branches) if s.low <= low and high <= s.high]
+        return not known.are_on(scan.system, rivals, end)[0]
+
     def _narrow(self, bracket: _Bracket, source: int, row: int) -> None:
         scan, values = self.scan, self.scan.values
         lives = scan.ends.fates[row] == scan.ends.fates[bracket.rows[0]]
         if bracket.is_crisis:
-            # A periodic window fills much the same range as the chaos round it, and is no end of that.
-            lives |= scan.ends.fates[row] == Fate.UNSETTLED
-            lives |= (
-                scan.ends.fates[row] == Fate.PERIODIC
-                and _overlaps(scan.ends[[row]], scan.ends[[source]], np.maximum)[0]
-            )
+            lives |= scan.ends.fates[row] == Fate.UNSETTLED or self._is_in_window(row, source, bracket.outside)
         if lives:
             bracket.inside = row if scan.ends.fates[row] == scan.ends.fates[source] else source
             bracket.outside = bracket.outside if bracket.inside == row or values[row] == values[source] else values[row]

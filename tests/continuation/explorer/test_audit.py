@@ -103,3 +103,22 @@ def test_a_second_run_keeps_what_it_replaces(tmp_path, capsys):
     kept = sorted(fl.load(path).vary["r"][1] for path in (tmp_path / FOLDER).iterdir())
     assert kept == list(range(2, VERSIONS + 2))
     assert FOLDER in capsys.readouterr().err
+
+
+def test_chaos_ends_at_its_crisis_though_the_rival_orbit_fills_the_same_range():
+    # By Runge-Kutta runs of 7,500 periods, chaos lasts at mu = 0.7, and from 0.75 on falls onto an orbit of three
+    # periods. That orbit doubles at 1.0928, beside which runs creep, but the map contracts areas and has no torus.
+    model = fl.Model(
+        equations={"x": "x*(1.32*(1 - x/5.47) - 1.05*y/(1 + 0.604*x))", "y": "y*(0.8778*x/(1 + 0.604*x) - 0.219)"},
+        impulses=[
+            {"every": 9.66, "offset": 3.864, "jump": {"x": "0.736*x", "y": "0.869*y"}},
+            {"every": 9.66, "jump": {"y": "y + mu"}},
+        ],
+        parameters={"mu": 1},
+        domain={"x": (0, math.inf), "y": (0, math.inf)},
+        start={"x": 2, "y": 0.6},
+    )
+    runs = fl.explore(model, {"mu": (0.6, 1.15)}, max_order=12).orbit_diagram
+    fates = np.array(runs.fates)
+    assert 0.7 < runs.values[fates == "chaotic"].max() < 0.75
+    assert "quasi-periodic" not in fates
