@@ -17,8 +17,8 @@ from continuation.explorer.explorer import Explorer
 from continuation.library import PLUGINS
 from continuation.problems.base.restart import calibrated, revive
 from continuation.problems.base.start import Start
-from continuation.problems.connections.layout import as_path
 from continuation.problems.connections.problem import Connections
+from continuation.problems.cycles.record import as_path
 from continuation.problems.cycles.starts import from_hopf
 
 HOPF = 3  # AUTO's code for the type of point

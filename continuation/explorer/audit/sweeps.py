@@ -45,7 +45,7 @@ _LASTING_WORK = 4e4
 _LASTING_RUNS = 8
 # Since transients grow without bound towards a crisis, it is bracketed only to this share of the range.
 _CRISIS_WIDTH = 2.0**-10
-# The ends of this many stretches are bracketed, the widest first.
+# The ends of this many stretches are bracketed, the widest first; and of all that may be transients.
 _MOST_STRETCHES = 6
 # That may take this much work.
 _BRACKET_WORK = 2e6
@@ -243,7 +243,7 @@ class Sweeps:
         ends = [end for span in known.spans_of(scan.system, self.branches) for end in (span.low, span.high)]
         for fate in IRREGULAR:
             found += [kept[group] for group in groups(values, scan.ends.fates[kept] == fate, self.span)]
-        for rows in sorted(found, key=lambda rows: -np.ptp(scan.values[rows]))[:_MOST_STRETCHES]:
+        for rank, rows in enumerate(sorted(found, key=lambda rows: -np.ptp(scan.values[rows]))):
             for inward, way in ((rows, -1), (rows[::-1], 1)):
                 edge = scan.values[inward[0]]
                 if not len(beyond := values[way * (values - edge) > 0]):
@@ -253,9 +253,10 @@ class Sweeps:
                     values[is_settled & np.isin(values, beyond)], key=lambda x: abs(x - edge), default=outside
                 )
                 is_rivalled = self._covered(np.array([edge]))[0] or scan.ends.have(*LOST)[scan.values == outside].any()
+                is_marked = any(min(edge, settled) <= end <= max(edge, settled) for end in ends)
                 if is_rivalled and scan.ends.fates[inward[0]] == Fate.CHAOTIC:
                     yield _Bracket(inward, outside, True, None)
-                elif len(rows) > 2 and not any(min(edge, settled) <= end <= max(edge, settled) for end in ends):
+                elif rank < _MOST_STRETCHES and len(rows) > 2 and not is_marked:
                     yield _Bracket(inward, outside, False, inward[0])
 
     def _is_open(self, bracket: _Bracket) -> bool:
