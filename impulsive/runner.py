@@ -7,7 +7,7 @@ include every saltation.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -120,30 +120,31 @@ class HybridRunner(Runner):
     def step_work(self, k: int, steps: float = 1.0, stiff: float = 0.0) -> float:
         return steps * (_STEP_WORK + self.engine.step_work(derivative=k > 0))
 
-    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
+    def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
         engines = {JUMPS: self.engine, UNCHOSEN: self.engine}
         if not np.isin(runs.sections[:, COLUMN], list(engines)).all():
             engines[0] = self._marking
         for engine in engines.values():
-            engine.compile(derivative=k > 0)
+            engine.compile(derivative=k > 0, abreast=abreast)
         if not self.clock:
             runs.inputs[:, self.n] = 0.0
         elif np.isfinite(periods := self.clock_periods(runs.inputs)).all():
             runs.inputs[:, self.n] -= periods * np.floor(runs.inputs[:, self.n] / periods + STORED)
-        return self._advance
+        return partial(self._advance, abreast=abreast)
 
-    def _advance(self, runs: Runs, limits: Limits, tangents: Array, returns: Returns) -> None:
-        # One call of the engine has one limit of steps, and either fires what is due at the start or does not.
-        is_marked = ~np.isin(runs.sections[:, COLUMN], (JUMPS, UNCHOSEN))
-        is_opening = (runs.methods[:, STEP_SIZE] == 0) & (runs.inputs[:, self.n] == 0)
-        settings = np.column_stack([is_marked, is_opening, limits.between]).astype(int)
-        for setting in np.unique(settings, axis=0):
-            rows = np.flatnonzero((settings == setting).all(axis=1))
+    def _advance(self, runs: Runs, limits: Limits, tangents: Array, returns: Returns, *, abreast: bool) -> None:
+        # One call of an engine either fires what is due at the start or does not.
+        is_marked = (runs.sections[:, COLUMN] != JUMPS) & (runs.sections[:, COLUMN] != UNCHOSEN)
+        sorts = 2 * is_marked + ((runs.methods[:, STEP_SIZE] == 0) & (runs.inputs[:, self.n] == 0))
+        for sort in set(sorts.tolist()):
+            rows = slice(None) if (sorts == sort).all() else np.flatnonzero(sorts == sort)
             own_runs, own_tangents, own_returns = runs[rows], tangents[rows], returns[rows]
-            self._fly(own_runs, own_tangents, own_returns, *setting.tolist())
+            self._fly(own_runs, own_tangents, own_returns, limits.between[rows], *divmod(sort, 2), abreast)
             runs[rows], tangents[rows], returns[rows] = own_runs, own_tangents, own_returns
 
-    def _fly(self, runs: Runs, tangents: Array, returns: Returns, is_marked: int, is_opening: int, most: int) -> None:
+    def _fly(
+        self, runs: Runs, tangents: Array, returns: Returns, most: Array, is_marked: int, is_opening: int, abreast: bool
+    ) -> None:
         n, d, engine, width = self.n, self.d, self._marking if is_marked else self.engine, runs.inputs.shape[1]
         points = engine.place(runs.inputs[:, :n])
         points[:, :width], begins = runs.inputs, runs.inputs[:, n].copy()
@@ -152,7 +153,7 @@ class HybridRunner(Runner):
             points[:, width + n] = runs.sections[:, LEVEL]
         flown = engine.run(
             points, returns.times.shape[1], self.tolerance, most, derivative=tangents.size > 0,
-            opening=bool(is_opening), slack=ON_SURFACE if is_opening else STORED, is_charged=False,
+            opening=bool(is_opening), slack=ON_SURFACE if is_opening else STORED, is_charged=False, abreast=abreast,
         )  # fmt: skip
         made, tallies = flown.results[:, images.MADE].copy(), returns.tallies
         tallies[:, runner.OUTCOME] = _CODES[flown.results[:, images.OUTCOME]]

@@ -108,7 +108,7 @@ class _Progress(Batch):
 
 @np.errstate(all="ignore")
 def ends_of(runner: Runner, runs: Runs, effort: Effort = Effort()) -> Ends:  # noqa: B008 (it cannot change)
-    """Follow `runs` until it is clear where each ends. No run depends on another, or on the number of cores."""
+    """Follow `runs` until it is clear where each ends. Nothing depends on the number of cores."""
     system, size, zeros = runner.system, len(runs), np.zeros(len(runs))
     ends = Ends.open(runs.copy(), runner.n)
     progress = _Progress(

@@ -19,6 +19,8 @@ from continuation.compiled.jit import allocating, helper, kernel
 Handle = tuple[int, int, int, int]
 #: Places in a `Handle`.
 ADDRESS, DATA, OWN_INPUTS, OUTPUTS = range(4)
+#: Stands for a function that is not there.
+NO_HANDLE: Handle = (0, 0, 0, 0)
 
 # The slopes of the lines along which a limit is taken are multiples of this irrational-looking number, modulo one, so
 # that a line is unlikely to stay within the set where the function is 0/0.

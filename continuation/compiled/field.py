@@ -54,6 +54,23 @@ class Field(ABC):
         With `flow`, f is extended to a vector field on all of z: time has rate one and parameters have rate zero.
         """
 
+    def jets(self, order: int, slot: int) -> Routine:
+        """The variational equations of a flow to any order, as its states and the input in one `slot` move.
+
+        (x0, ..., xk, the other inputs, the speed of that input) -> the Taylor coefficients of f along that path.
+        """
+        n, series = self.size, self.series(order)
+
+        def evaluate(inputs: Array) -> Array:
+            path = np.zeros((order + 1, self.width))
+            path[:, :n], path[0, n:] = inputs[: n * (order + 1)].reshape(-1, n), inputs[n * (order + 1) : -1]
+            path[1, slot] = inputs[-1]
+            return series(path.ravel())
+
+        assert series.keeper is not None
+        width = self.width + n * order + 1
+        return python_routine(evaluate, (width, width, n * (order + 1)), series.keeper)
+
     @abstractmethod
     def sparse(self, columns: tuple[int, ...]) -> SparseLinear:
         """z -> (f, df/dz[columns] as a sparse matrix), for one vector z. Keep the result: making it takes time."""
@@ -105,6 +122,17 @@ class SymbolicField(Field):
             return self.inputs + [symbol for row in path for symbol in row], outputs
 
         return self._compiled(("series", order, flow), build)
+
+    def jets(self, order: int, slot: int) -> Routine:
+        def build() -> tuple[list[Expr], list[Expr]]:
+            n, speed = self.size, se.Symbol("speed_of_input")
+            path = [_symbols(f"order{k}", n) + [se.Integer(0)] * (self.width - n) for k in range(1, order + 1)]
+            path[0][slot] = speed
+            derivatives = self._along(self._smooth, path, order)
+            outputs = [entry / math.factorial(k) for k, row in enumerate(derivatives) for entry in row]
+            return [*self.inputs[:n], *(z for row in path for z in row[:n]), *self.inputs[n:], speed], outputs
+
+        return self._compiled(("jets", order, slot), build)
 
     def sibling(self, outputs: Sequence[Expr]) -> "SymbolicField":
         """Return the field with other outputs in the same inputs, compiling it only once."""
@@ -161,7 +189,7 @@ class SymbolicField(Field):
                 raise InputError(f"the equations or their derivatives are not real-valued functions: {error}") from None
             function, data = compiled.as_ctypes()
             handle = (ctypes.cast(function, ctypes.c_void_p).value or 0, data.value, self._own, len(outputs))
-            self._routines[key] = Routine(handle, compiled)
+            self._routines[key] = Routine(handle, compiled, expressions=(inputs, outputs))
         return self._routines[key]
 
 

@@ -6,6 +6,7 @@ cache, named by a digest of its own source, of the values that it imports, and o
 """
 
 import atexit
+import contextlib
 import functools
 import gc
 import hashlib
@@ -27,7 +28,7 @@ from numba.core import event
 from numba.extending import overload_method, register_jitable
 
 from continuation.budget import pause
-from continuation.compiled.linking import LINKED_ONLY, load_lightly
+from continuation.compiled.linking import LINKED_ONLY, NOT_INLINED, load_lightly
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,9 +41,22 @@ _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite", "
 
 def kernel(function: F) -> F:
     """Compile `function` on first use and keep the result on disk. Division by zero gives inf, as in NumPy."""
-    with _CacheFolder(function):
+    with _setting("CACHE_DIR", str(cache_root() / _digest(function))):
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     load_lightly(dispatcher)
+    return cast(F, dispatcher)
+
+
+def short_loops(function: F) -> F:
+    """Like `kernel`, for loops over a few states. To set up vector instructions takes longer than they do."""
+    dispatcher: Any = kernel(function)
+    compile_as_usual = dispatcher.compile
+
+    def compile_plainly(signature: Any) -> Any:
+        with _setting("LOOP_VECTORIZE", False):
+            return compile_as_usual(signature)
+
+    dispatcher.compile = compile_plainly
     return cast(F, dispatcher)
 
 
@@ -57,6 +71,11 @@ def helper(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `helper`, for a function that is called at every step with large tuples, which a call would copy."""
     return _inner(function, counted=False, forceinline=True)
+
+
+def apart(function: F) -> F:
+    """Like `helper`, for a long or a rare part of a hot loop, which would crowd the rest out of the registers."""
+    return _inner(function, counted=False, **NOT_INLINED)
 
 
 def allocating(function: F) -> F:
@@ -88,9 +107,9 @@ def method(owner: type, name: str) -> Callable[[F], F]:
     return register
 
 
-def _inner(function: F, *, counted: bool, **more: bool) -> F:
+def _inner(function: F, *, counted: bool, **more: Any) -> F:
     _digest(function)
-    options: dict[str, Any] = {"_nrt": counted, **more, **LINKED_ONLY, **_OPTIONS}
+    options: dict[str, Any] = {"_nrt": counted, **LINKED_ONLY, **_OPTIONS, **more}
     dispatcher: Any = numba.njit(**options)(function)
     # Numba would compile it again for each constant that it is called with.
     template = dispatcher.get_call_template
@@ -98,18 +117,15 @@ def _inner(function: F, *, counted: bool, **more: bool) -> F:
     return cast(F, dispatcher)
 
 
-class _CacheFolder:
-    """Numba reads its cache folder from a global setting when a function is decorated; this sets and restores it."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.folder = str(cache_root() / _digest(function))
-
-    def __enter__(self) -> None:
-        self.previous = vars(numba.config)["CACHE_DIR"]
-        vars(numba.config)["CACHE_DIR"] = self.folder
-
-    def __exit__(self, *_: object) -> None:
-        vars(numba.config)["CACHE_DIR"] = self.previous
+@contextlib.contextmanager
+def _setting(name: str, value: object) -> Iterator[None]:
+    """Change one of Numba's global settings for a while."""
+    settings = vars(numba.config)
+    previous, settings[name] = settings[name], value
+    try:
+        yield
+    finally:
+        settings[name] = previous
 
 
 def _digest(function: Callable[..., Any]) -> str:

@@ -24,7 +24,7 @@ _TINY_PIVOT = 1e-30
 _VECTOR, _FUSED = ir.VectorType(ir.DoubleType(), LANES), ("contract",)
 
 
-class _Entries:
+class Entries:
     """Emits the loads and stores of one array."""
 
     def __init__(self, builder: Any, data: Any) -> None:
@@ -43,13 +43,18 @@ class _Entries:
         self.builder.store(value, self.builder.gep(self.data, [offset]), align=8)
 
 
-def _emitting(emit: Callable[..., Any], *given: Any, result: Any = types.void) -> Any:
-    """Return the signature and the generator of an intrinsic. `emit` gets arrays as `_Entries`, floats as vectors."""
+def vector_of(number: float) -> Any:
+    """Return a constant with this number in each lane."""
+    return ir.Constant(_VECTOR, [float(number)] * LANES)
+
+
+def emitting(emit: Callable[..., Any], *given: Any, result: Any = types.void) -> Any:
+    """Return the signature and the generator of an intrinsic. `emit` gets arrays as `Entries`, floats as vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def converted(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
-                return _Entries(builder, context.make_array(kind)(context, builder, value).data)
+                return Entries(builder, context.make_array(kind)(context, builder, value).data)
             if isinstance(kind, types.Float):
                 one = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
                 return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES))
@@ -63,10 +68,10 @@ def _emitting(emit: Callable[..., Any], *given: Any, result: Any = types.void) -
 def _define_add(typing_context: Any, target: Any, i: Any, source: Any, j: Any, factor: Any, constant: Any) -> Any:
     """target[i] += factor source[j] + constant"""
 
-    def emit(b: Any, target: _Entries, i: Any, source: _Entries, j: Any, factor: Any, constant: Any) -> None:
+    def emit(b: Any, target: Entries, i: Any, source: Entries, j: Any, factor: Any, constant: Any) -> None:
         target[i] = b.fadd(b.fmul(factor, source[j], flags=_FUSED), b.fadd(target[i], constant), flags=_FUSED)
 
-    return _emitting(emit, target, i, source, j, factor, constant)
+    return emitting(emit, target, i, source, j, factor, constant)
 
 
 def _define_product(
@@ -75,34 +80,34 @@ def _define_product(
     """target[i] = kept target[i] + factor left[j] right[k]"""
 
     def emit(
-        b: Any, target: _Entries, i: Any, kept: Any, left: _Entries, j: Any, right: _Entries, k: Any, factor: Any
+        b: Any, target: Entries, i: Any, kept: Any, left: Entries, j: Any, right: Entries, k: Any, factor: Any
     ) -> None:
         target[i] = b.fadd(b.fmul(kept, target[i]), b.fmul(b.fmul(factor, left[j]), right[k]))
 
-    return _emitting(emit, target, i, kept, left, j, right, k, factor)
+    return emitting(emit, target, i, kept, left, j, right, k, factor)
 
 
 def _define_gather(typing_context: Any, target: Any, i: Any, numbers: Any, first: Any, stride: Any) -> Any:
     """target[i] = numbers.flat[first :: stride]"""
 
-    def emit(b: Any, target: _Entries, i: Any, numbers: _Entries, first: Any, stride: Any) -> None:
+    def emit(b: Any, target: Entries, i: Any, numbers: Entries, first: Any, stride: Any) -> None:
         vector = ir.Constant(_VECTOR, ir.Undefined)
         for lane in range(LANES):
             number = numbers.scalar(b.add(first, b.mul(stride, stride.type(lane))))
             vector = b.insert_element(vector, number, ir.IntType(32)(lane))
         target[i] = vector
 
-    return _emitting(emit, target, i, numbers, first, stride)
+    return emitting(emit, target, i, numbers, first, stride)
 
 
 def _define_exceeds(typing_context: Any, matrix: Any, i: Any, j: Any, factor: Any) -> Any:
     """Whether |matrix[i]| > factor |matrix[j]| in any lane."""
 
-    def emit(b: Any, matrix: _Entries, i: Any, j: Any, factor: Any) -> Any:
+    def emit(b: Any, matrix: Entries, i: Any, j: Any, factor: Any) -> Any:
         entry, bound = matrix[i], b.fmul(factor, matrix[j])
         return _any(b, b.fcmp_ordered(">", b.fmul(entry, entry), b.fmul(bound, bound)))
 
-    return _emitting(emit, matrix, i, j, factor, result=types.boolean)
+    return emitting(emit, matrix, i, j, factor, result=types.boolean)
 
 
 def _any(builder: Any, flags: Any) -> Any:
@@ -112,20 +117,20 @@ def _any(builder: Any, flags: Any) -> Any:
 def _define_reduce(typing_context: Any, matrix: Any, target: Any, pivot: Any, count: Any, inverse: Any) -> Any:
     """matrix[target + c] -= matrix[target] inverse[0] matrix[pivot + c], for 0 < c < count"""
 
-    def emit(b: Any, matrix: _Entries, target: Any, pivot: Any, count: Any, inverse: _Entries) -> None:
+    def emit(b: Any, matrix: Entries, target: Any, pivot: Any, count: Any, inverse: Entries) -> None:
         factor = b.fmul(matrix[target], inverse[count.type(0)])
-        is_needed = _any(b, b.fcmp_unordered("!=", factor, ir.Constant(_VECTOR, [0.0] * LANES)))
+        is_needed = _any(b, b.fcmp_unordered("!=", factor, vector_of(0.0)))
         with b.if_then(is_needed), cgutils.for_range(b, count, count.type(1)) as c:
             place, product = b.add(target, c.index), b.fmul(factor, matrix[b.add(pivot, c.index)], flags=_FUSED)
             matrix[place] = b.fsub(matrix[place], product, flags=_FUSED)
 
-    return _emitting(emit, matrix, target, pivot, count, inverse)
+    return emitting(emit, matrix, target, pivot, count, inverse)
 
 
 def _define_solve(typing_context: Any, matrix: Any, row: Any, side: Any, known: Any, r: Any, size: Any) -> Any:
     """known[r] = (matrix[row + side] - the sum of matrix[row + c] known[c] for r < c < size)/matrix[row + r]"""
 
-    def emit(b: Any, matrix: _Entries, row: Any, side: Any, known: _Entries, r: Any, size: Any) -> None:
+    def emit(b: Any, matrix: Entries, row: Any, side: Any, known: Entries, r: Any, size: Any) -> None:
         total = cgutils.alloca_once_value(b, matrix[b.add(row, side)])
         # From the right, so that the unknown that was found last is needed last.
         with cgutils.for_range(b, b.sub(size, r), size.type(1)) as back:
@@ -133,7 +138,7 @@ def _define_solve(typing_context: Any, matrix: Any, row: Any, side: Any, known: 
             b.store(b.fsub(b.load(total), b.fmul(matrix[b.add(row, c)], known[c], flags=_FUSED), flags=_FUSED), total)
         known[r] = b.fdiv(b.load(total), matrix[b.add(row, r)])
 
-    return _emitting(emit, matrix, row, side, known, r, size)
+    return emitting(emit, matrix, row, side, known, r, size)
 
 
 add_scaled: Any = intrinsic(_define_add)

@@ -36,16 +36,31 @@ class _ModuleOnly(_Library):
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
+class _Apart(_ModuleOnly):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+
 class _Linked(compiler.Compiler):
+    library = _ModuleOnly
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _ModuleOnly(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
 
-#: Options for `numba.njit`.
+class _Called(_Linked):
+    library = _Apart
+
+
+#: Options for `numba.njit`; and further ones, for a function that is never copied into its callers.
 LINKED_ONLY: dict[str, Any] = {"no_cpython_wrapper": True}
+NOT_INLINED: dict[str, Any] = {}
 if numba.version_info.short in _TESTED:
-    LINKED_ONLY["pipeline_class"] = _Linked
+    LINKED_ONLY["pipeline_class"], NOT_INLINED["pipeline_class"] = _Linked, _Called
 
 
 def load_lightly(dispatcher: Any) -> None:

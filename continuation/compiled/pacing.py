@@ -12,7 +12,7 @@ import numpy as np
 import symengine as se
 
 from continuation.arrays import TINY, Array
-from continuation.compiled.calls import ADDRESS, Handle, call
+from continuation.compiled.calls import ADDRESS, NO_HANDLE, Handle, call
 from continuation.compiled.field import SymbolicField
 from continuation.compiled.jit import helper
 from continuation.compiled.routine import Routine
@@ -20,8 +20,6 @@ from continuation.models.equations import Equations
 from continuation.models.functions import ZERO, Expr, choose
 from continuation.models.structure.pulses import steep_arguments
 
-#: Stands for the pacer of a model without pulses.
-NO_PACER: Handle = (0, 0, 0, 0)
 # No step is held below this share of the time, or the steps towards a pole of h would never reach it.
 _SHORTEST = 1e-10
 _known: WeakKeyDictionary[Equations, dict[int, Routine | None]] = WeakKeyDictionary()
@@ -40,7 +38,7 @@ def pacer_of(equations: Equations, way: int = 1) -> Routine | None:
 
 def pacer_handle(equations: Equations, way: int = 1) -> Handle:
     """Do `pacer_of`, for a kernel."""
-    return routine.handle if (routine := pacer_of(equations, way)) else NO_PACER
+    return routine.handle if (routine := pacer_of(equations, way)) else NO_HANDLE
 
 
 def pacer(equations: Equations, arguments: Sequence[Expr]) -> Routine | None:

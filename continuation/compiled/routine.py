@@ -1,15 +1,18 @@
 """Functions that both Python and kernels can call: compiled ones, and Python ones behind a C callback."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
-from continuation.compiled.calls import OUTPUTS, Handle, evaluate_rows
+from continuation.compiled.calls import NO_HANDLE, OUTPUTS, OWN_INPUTS, Handle, evaluate_rows
+from continuation.compiled.vectorised import vectorised
+from continuation.models.functions import Expr
 
 # The least work of a call into Python. Counting it also lets a limit stop a kernel that makes many.
 _CALLBACK_WORK = 10
@@ -27,11 +30,22 @@ class Keeper(Protocol):
 
 @dataclass(frozen=True)
 class Routine:
-    """A compiled function. Its `handle` is valid while the routine, and so `owner`, lives."""
+    """A compiled function. Its `handle` is valid while the routine, and so `owner`, lives.
+
+    `expressions` are its inputs and its outputs, if it was compiled from such.
+    """
 
     handle: Handle
     owner: object
     keeper: Keeper | None = None
+    expressions: tuple[Sequence[Expr], Sequence[Expr]] | None = None
+
+    @cached_property
+    def abreast(self) -> "Routine":
+        """The same function for several points at once, as `vectorised.py` makes it; `NO_HANDLE` if it cannot."""
+        if self.expressions is None or (made := vectorised(*self.expressions)) is None:
+            return Routine(NO_HANDLE, None)
+        return Routine((made[0], 0, self.handle[OWN_INPUTS], self.handle[OUTPUTS]), made[1])
 
     def __call__(self, inputs: Array) -> Array:
         """Evaluate at `inputs`, of shape (..., width)."""

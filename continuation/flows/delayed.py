@@ -148,7 +148,7 @@ class DelayRunner(Runner):
         """Return what `_integrate` calls, for k tangents."""
         return (variational(self.delayed.field, k, self.delayed.columns[self.n :: self.n]).handle,)
 
-    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
+    def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
         for row in range(len(runs)):
             runs.pasts[row] = past = self._past(runs, row, k)
             past.pieces[:, 0, : self.n] -= self.system.angles.whole_turns(

@@ -103,7 +103,7 @@ class MapRunner(Runner):
     def step_work(self, k: int, steps: float = 1.0, stiff: float = 0.0) -> float:
         return steps * _ITERATION_WORK * (self.n * (1 + k) + 2)
 
-    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
+    def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
         handle, weights, turns = variational(self.field, k).handle, 1 / self.system.scale, self.system.angles.turns
         return lambda part, limits, tangents, returns: advance_maps(
             handle, weights, turns, part.inputs, limits.steps, tangents, returns.arrays()

@@ -14,8 +14,10 @@ import numpy as np
 
 from continuation.arrays import TINY, Array, generic
 from continuation.budget import spend
+from continuation.compiled.lanes import LANES
 from continuation.compiled.system import System
 from continuation.cores import cores, in_threads
+from continuation.flows.abreast import is_worth_a_tile
 from continuation.flows.sections import (
     CLOCK,
     COLUMN,
@@ -52,6 +54,8 @@ _CALL_WORK = 100
 _PART_WORK = 2500
 # A batch is cut into up to this many parts for each core, since runs differ in their cost.
 _PARTS_PER_CORE = 4
+# Yet a part should fill a tile this many times over, since lanes stand idle while its last runs end.
+_FULL_TILES = 4
 # A guess at the steps of one return, by which the work of a call is foreseen.
 _STEPS_PER_RETURN = 20
 # An angle that rotates counts as swinging by this share of its size, so that a state which really swings is preferred.
@@ -293,11 +297,11 @@ class Runner(ABC):
         k = tangents.shape[1]
         runs.inputs[:, :n] = self.system.angles.wrapped(runs.inputs[:, :n])
         returns = Returns.blank(runs.inputs[:, :n], count, self.d, k * orthonormal)
-        job = self._job(runs, k)
+        job = self._job(runs, k, abreast := is_worth_a_tile(size, count))
         foreseen = size * count * _STEPS_PER_RETURN * self.step_work(k)
         # A Python function holds the interpreter's lock, and may keep a state.
         parts = 1 if self.field.accuracy or cores() == 1 else min(_PARTS_PER_CORE * cores(), int(foreseen / _PART_WORK))
-        length = max(1, -(-size // max(parts, 1)))
+        length = max(1, -(-size // max(parts, 1)), min(-(-size // cores()), _FULL_TILES * LANES) * abreast)
         in_threads(
             lambda rows: job(runs[rows], limits[rows], tangents[rows], returns[rows]),
             [slice(first, first + length) for first in range(0, size, length)],
@@ -307,8 +311,11 @@ class Runner(ABC):
         return returns
 
     @abstractmethod
-    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
-        """Compile what runs with k tangents need, and return what does `advance` for a part of them, in any thread."""
+    def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
+        """Compile what runs with k tangents need, and return what does `advance` for a part of them, in any thread.
+
+        `abreast` tells whether they are enough to step in tiles, as `abreast.py` describes.
+        """
 
     @abstractmethod
     def step_work(self, k: int, steps: float = 1.0, stiff: float = 0.0) -> float:

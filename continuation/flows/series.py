@@ -7,22 +7,18 @@ A series is an array (..., order + 1, width) with the coefficients of s^0 to s^o
 parameters).
 """
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.field import Field
-from continuation.cores import in_threads
 from continuation.flows.smooth import integrate_rows
 
 # Tight, since the coefficients of a normal form are sums of these derivatives in which much may cancel.
 _TOLERANCE = 1e-9
 # Only the explicit method is used here; a link too stiff for it fails after this many steps rather than crawl on.
 _MOST_STEPS = 200_000
-# Starting threads takes about as many seconds as this.
-_WORTH_A_THREAD = 4e-4
 # The methods of Kutta and of Butcher, of third and fifth order: a row for each further stage, and last the weights.
 _THIRD = ((1 / 2,), (-1, 2), (1 / 6, 4 / 6, 1 / 6))
 _FIFTH = (
@@ -33,29 +29,23 @@ _FIFTH = (
 Guard = Callable[[Array], Array]
 
 
-def transport(field: Field, starts: Array, durations: Array, directions: Array, units: Array, order: int) -> Array:
-    """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`. `units[i]` are the states' sizes."""
-    routine, n = field.series(order, flow=True), field.size
-    series = np.zeros((len(starts), len(directions), (order + 1) * field.width + 1))
-    series[..., : field.width], series[..., field.width : 2 * field.width] = starts[:, None], directions.swapaxes(0, 1)
-    floors = np.ones((len(starts), order + 1, field.width))
-    floors[..., :n] = units[:, None]
+def transport(
+    field: Field, slot: int, starts: Array, durations: Array, directions: Array, units: Array, order: int
+) -> Array:
+    """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`. `units[i]` are the states' sizes.
 
-    def carry(link: int) -> None:
-        if not integrate_rows(
-            routine.handle, series[link], durations[link], _TOLERANCE, floors[link].ravel(), _MOST_STEPS
-        ):
-            raise FloatingPointError("the variational equations could not be integrated")
-
-    # The first link shows whether threads would pay. A Python function must not be called from two.
-    began = time.perf_counter()
-    carry(0)
-    if routine.keeper is None and time.perf_counter() - began > _WORTH_A_THREAD:
-        in_threads(carry, range(1, len(starts)))
-    else:
-        for link in range(1, len(starts)):
-            carry(link)
-    return series[..., :-1].swapaxes(0, 1).reshape(*directions.shape[:2], order + 1, field.width)
+    The directions move only the states, and the parameter in the place `slot`.
+    """
+    n, (batch, links, width) = field.size, directions.shape
+    series = np.zeros((batch, links, order + 1, width))
+    series[:, :, 0], series[:, :, 1] = starts, directions
+    flat = series.reshape(batch * links, order + 1, width)
+    rows = np.hstack([flat[:, :, :n].reshape(len(flat), -1), flat[:, 0, n:], flat[:, 1, [slot]]])
+    floors, times = np.tile(units, (batch, order + 1)), np.tile(durations, batch)
+    if not integrate_rows(field.jets(order, slot), rows, times, _TOLERANCE, floors, _MOST_STEPS):
+        raise FloatingPointError("the variational equations could not be integrated")
+    flat[:, :, :n], flat[:, 0, n] = rows[:, : n * (order + 1)].reshape(len(flat), -1, n), rows[:, n * (order + 1)]
+    return series
 
 
 def land(field: Field, series: Array, guard: Guard, offsets: Array | float = 0.0) -> Array:

@@ -8,10 +8,12 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
-from continuation.compiled.calls import Handle
-from continuation.compiled.pacing import NO_PACER, longest_steps, pacer_handle, pacer_of
+from continuation.compiled.calls import NO_HANDLE
+from continuation.compiled.pacing import longest_steps, pacer_handle, pacer_of
+from continuation.compiled.routine import Routine
 from continuation.compiled.system import LARGEST_RUN, System
 from continuation.compiled.variational import variational
+from continuation.flows.abreast import is_worth_a_tile
 from continuation.flows.integrate import FLOOR_SHARE, POPULATION_FLOOR, Settings, advance_flows
 from continuation.flows.lsoda import by_lsoda
 from continuation.flows.runner import (
@@ -66,20 +68,20 @@ class FlowRunner(Runner):
         m = self.n * (1 + k)
         return steps * _EXPLICIT_WORK * (m + 2) + stiff * (_STIFF_WORK * m + _SQUARE_WORK * self.n**2)
 
-    def _settings(self, k: int, way: float, floor: Array, *, dense: bool) -> Settings:
-        handle, system = variational(self.field, k).handle, self.system
+    def _settings(self, k: int, way: float, floor: Array, *, dense: bool, abreast: bool = False) -> Settings:
+        routine, system = variational(self.field, k), self.system
         return Settings(
-            handle, pacer_handle(system.equations), self.tolerance, float(way), dense, self.is_autonomous, floor,
-            system.scale, system.angles.turns,
+            routine.handle, routine.abreast.handle if abreast else NO_HANDLE, pacer_handle(system.equations),
+            self.tolerance, float(way), dense, self.is_autonomous, floor[None], system.scale, system.angles.turns,
         )  # fmt: skip
 
-    def _job(self, runs: Runs, k: int) -> Callable[[Runs, Limits, Array, Returns], None]:
+    def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
         system = self.system
         # What is only ever used up need not be followed all the way down to underflow.
         floor = np.maximum(error_floor(system, hold=self.hold), DIED_OUT * system.scale * system.only_falls)
         if self.is_autonomous:
             runs.inputs[:, self.n] = 0.0
-        return partial(_advance, self._settings(k, self.way, floor, dense=self.n <= LARGEST_RUN))
+        return partial(_advance, self._settings(k, self.way, floor, dense=self.n <= LARGEST_RUN, abreast=abreast))
 
     def path(self, run: Runs, end: float, most: int) -> Flight:
         inputs, n, floor = run.inputs[0], self.n, error_floor(self.system, hold=self.hold)
@@ -142,14 +144,20 @@ def flow_path(system: System, inputs: Array, end: float, tolerance: float, most:
     return runner.path(runner.start(inputs), end, most).path
 
 
-def integrate_rows(handle: Handle, inputs: Array, duration: float, tolerance: float, floor: Array, most: int) -> bool:
-    """Move each row of `inputs` along any compiled field, by the explicit method. Return whether all arrived."""
-    size, n = len(inputs), len(floor)
-    settings = Settings(
-        handle, NO_PACER, tolerance, math.copysign(1.0, duration), False, False, floor, floor, np.zeros(n)
-    )
+def integrate_rows(
+    routine: Routine, inputs: Array, durations: Array, tolerance: float, floors: Array, most: int
+) -> bool:
+    """Move each row of `inputs` along any compiled field, by the explicit method. Return whether all arrived.
+
+    Each has its own duration, which is positive, and its own row of `floors`.
+    """
+    size, n = floors.shape
+    abreast = routine.abreast.handle if is_worth_a_tile(size, 1) else NO_HANDLE
     runs = Runs(inputs, np.zeros((size, SECTION_SIZE)), np.zeros((size, METHOD_SIZE)), np.empty(size))
     returns, limits = Returns.blank(inputs[:, :n], 1, n, 0), Limits.of(size, most)
-    runs.sections[:, COLUMN], limits.duration[:] = UNCHOSEN, abs(duration)
+    runs.sections[:, COLUMN], limits.duration[:] = UNCHOSEN, durations
+    settings = Settings(
+        routine.handle, abreast, NO_HANDLE, tolerance, 1.0, False, False, floors, floors[0], np.zeros(n)
+    )
     _advance(settings, runs, limits, np.empty((size, 0, n)), returns)
-    return bool((returns.tallies[:, ELAPSED] == abs(duration)).all())
+    return bool((returns.tallies[:, ELAPSED] == durations).all())

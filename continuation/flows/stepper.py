@@ -17,7 +17,7 @@ from numba.extending import overload_method
 
 from continuation.arrays import TINY, Array
 from continuation.compiled.calls import Handle, call, evaluate
-from continuation.compiled.jit import helper
+from continuation.compiled.jit import apart, helper, inlined
 from continuation.flows.tableau import DOP853
 
 # Rows of a stepper's work array: sixteen stages, the state before the step and after it, and the dense output.
@@ -25,7 +25,7 @@ OLD, NEW, DENSE, WORK_ROWS = 16, 17, 18, 26
 # The last stage of a step is the rate at its end, and so the first stage of the next. Three more give the dense output.
 END_RATE = 12
 # The number of stages of a step, and with those of the dense output.
-_STEP_STAGES, _ALL_STAGES = 13, 16
+_STEP_STAGES, ALL_STAGES = 13, 16
 # The stage before `END_RATE`. It too is evaluated at t + h, but at a slightly different state.
 _BEFORE_END = 11
 # The dense output is a polynomial of this degree, with one more coefficient.
@@ -47,22 +47,24 @@ _THIRD_WEIGHT = 0.01
 _RESOLVED_SHARE = 0.1
 # Near t = 0 that test comes very late. This many rejections can shrink a step by over 250 decades.
 _MOST_REJECTIONS = 400
-_A = np.zeros((_ALL_STAGES, _ALL_STAGES))
-_A[:END_RATE, :END_RATE], _A[END_RATE, :END_RATE], _A[_STEP_STAGES:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
-_C = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
-_E5, _E3 = np.array(DOP853.E5), np.array(DOP853.E3)
+STAGE_WEIGHTS = np.zeros((ALL_STAGES, ALL_STAGES))
+STAGE_WEIGHTS[:END_RATE, :END_RATE], STAGE_WEIGHTS[END_RATE, :END_RATE] = DOP853.A, DOP853.B
+STAGE_WEIGHTS[_STEP_STAGES:] = DOP853.A_EXTRA
+NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+FIFTH_ORDER, THIRD_ORDER = np.array(DOP853.E5), np.array(DOP853.E3)
 
 
 def _dense_matrix() -> Array:
     """Return the matrix from the stages to the coefficients of x^1 ... x^7 in (y(t + x h) - y(t))/h."""
-    first, last = np.eye(_ALL_STAGES)[0], np.eye(_ALL_STAGES)[END_RATE]
-    nested = np.vstack([_A[END_RATE], first - _A[END_RATE], 2 * _A[END_RATE] - first - last, DOP853.D])
+    first, last = np.eye(ALL_STAGES)[0], np.eye(ALL_STAGES)[END_RATE]
+    whole = STAGE_WEIGHTS[END_RATE]
+    nested = np.vstack([whole, first - whole, 2 * whole - first - last, DOP853.D])
     x = np.polynomial.Polynomial([0.0, 1.0])
     bases = [(x ** (k // 2 + 1) * (1 - x) ** ((k + 1) // 2)).coef for k in range(_DENSE_DEGREE)]
     return np.array([np.pad(basis, (0, DENSE_TERMS - len(basis)))[1:] for basis in bases]).T @ nested
 
 
-_DENSE = _dense_matrix()
+DENSE_WEIGHTS = _dense_matrix()
 
 
 @cast(Any, overload_method)(types.UniTuple, "recall", inline="always")
@@ -81,9 +83,9 @@ def _stage(handle: Any, inputs: Array, work: Array, s: int, t: float, h: float, 
     for i in range(m):
         total = 0.0
         for k in range(s):
-            total += _A[s, k] * work[k, i]
+            total += STAGE_WEIGHTS[s, k] * work[k, i]
         inputs[i] = work[OLD, i] + h * total
-    inputs[m] = t + _C[s] * h
+    inputs[m] = t + NODES[s] * h
     handle.recall(inputs)
     if careful:
         evaluate(handle, work[s], inputs)
@@ -115,6 +117,19 @@ def is_negligible(work: Array, t: float, h: float) -> bool:
     return negligible
 
 
+@inlined
+def step_error(h: float, fifth: float, third: float, m: int) -> float:
+    """Combine the sums of the squares of m quantities' two estimates, in tolerances, into the error of a step."""
+    return abs(h) * fifth / math.sqrt((fifth + _THIRD_WEIGHT * third) * m + TINY)
+
+
+@inlined
+def step_factor(error: float) -> float:
+    """Return the factor by which to change a step that had this error."""
+    factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error + TINY)))
+    return min(factor, _MOST_FACTOR) if factor > _LEAST_FACTOR else _LEAST_FACTOR
+
+
 @helper
 def step(
     handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array
@@ -123,46 +138,41 @@ def step(
 
     Return the size taken, which is zero if no step succeeds, and the size to try next.
     """
-    m, most, careful = work.shape[1], _MOST_FACTOR, False
+    m, careful = work.shape[1], False
     for i in range(m):
         work[OLD, i], work[0, i] = work[NEW, i], work[END_RATE, i]
-    for _ in range(_MOST_REJECTIONS):
+    for rejections in range(_MOST_REJECTIONS):
         for s in range(1, _STEP_STAGES):
             _stage(handle, inputs, work, s, t, h, careful)
         fifth, third = 0.0, 0.0
         for i in range(m):
             high, low = 0.0, 0.0
             for k in range(_STEP_STAGES):
-                high, low = high + _E5[k] * work[k, i], low + _E3[k] * work[k, i]
+                high, low = high + FIFTH_ORDER[k] * work[k, i], low + THIRD_ORDER[k] * work[k, i]
             unit = 1.0 / (tolerance * (max(abs(work[OLD, i]), abs(inputs[i])) + floor[i]))
             fifth, third = fifth + (high * unit) ** 2, third + (low * unit) ** 2
-        error = abs(h) * fifth / math.sqrt((fifth + _THIRD_WEIGHT * third) * m + TINY)
-        factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error + TINY)))
+        error = step_error(h, fifth, third, m)
         if error <= 1.0:
             for i in range(m):
                 work[NEW, i] = inputs[i]
-            return h, h * min(most, factor)
-        h, most, careful = (
-            h * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR),
-            1.0,
-            careful or not error < math.inf,
-        )
+            return h, h * min(step_factor(error), 1.0 if rejections else math.inf)
+        h, careful = h * step_factor(error), careful or not error < math.inf
         if is_negligible(work, t, _RESOLVED_SHARE * h):
             break
     return 0.0, 0.0
 
 
-@helper
+@apart
 def interpolant(handle: Handle, inputs: Array, work: Array, t: float, h: float) -> None:
     """Fill `work[DENSE + k]` with the coefficient of x^k in y(t + x h), for the step just taken."""
-    for s in range(_STEP_STAGES, _ALL_STAGES):
+    for s in range(_STEP_STAGES, ALL_STAGES):
         _stage(handle, inputs, work, s, t, h, h != 0.0)
     for i in range(work.shape[1]):
         work[DENSE, i] = work[OLD, i]
         for power in range(_DENSE_DEGREE):
             total = 0.0
-            for k in range(_ALL_STAGES):
-                total += _DENSE[power, k] * (work[k, i] - work[0, i])
+            for k in range(ALL_STAGES):
+                total += DENSE_WEIGHTS[power, k] * (work[k, i] - work[0, i])
             work[DENSE + 1 + power, i] = h * (total + (work[0, i] if power == 0 else 0.0))
 
 
@@ -173,7 +183,7 @@ def stiffness(work: Array, floor: Array) -> float:
     for i in range(work.shape[1]):
         gap = 0.0
         for k in range(END_RATE):
-            gap += (_A[END_RATE, k] - _A[_BEFORE_END, k]) * work[k, i]
+            gap += (STAGE_WEIGHTS[END_RATE, k] - STAGE_WEIGHTS[_BEFORE_END, k]) * work[k, i]
         unit = abs(work[NEW, i]) + floor[i]
         rates, states = rates + ((work[END_RATE, i] - work[_BEFORE_END, i]) / unit) ** 2, states + (gap / unit) ** 2
     return math.sqrt(rates / states) if states > 0.0 else 0.0

@@ -18,7 +18,8 @@ import numpy as np
 
 from continuation.arrays import EPS, TINY, Array
 from continuation.compiled.calls import Handle, call
-from continuation.compiled.jit import allocating, helper
+from continuation.compiled.jit import allocating, apart, helper, inlined
+from continuation.compiled.lanes import LANES, add_scaled
 from continuation.flows.stepper import DENSE, END_RATE, NEW, OLD
 
 STAGES = 7
@@ -56,18 +57,32 @@ def _tables() -> tuple[Array, Array, Array, Array, Array, Array]:
 
 
 NODES, _SLOPES, _VALUES, _LEFT, _RIGHT, _POWERS = _tables()
-_SYSTEMS = len(_VALUES)
-# Rows of the work array, among the explicit method's stages: the first is f(y), then come Z and the residuals.
+_SYSTEMS, _INVERSE_VALUES = len(_VALUES), 1 / _VALUES
+
+
+def _by_columns(matrix: Array) -> Array:
+    """Return the columns of a matrix as vectors, whose lanes are its rows."""
+    return np.ascontiguousarray(np.pad(matrix.T, ((0, 0), (0, LANES - len(matrix)))))
+
+
+# The stages of one quantity fill one vector. Transformed, its lanes are a real and an imaginary part for each system.
+_DERIVATIVE = _by_columns(_SLOPES[1:])
+_TO_SYSTEMS = _by_columns(np.stack([_LEFT.real, _LEFT.imag], axis=1).reshape(-1, STAGES))
+_TO_STAGES = _by_columns(np.stack([_RIGHT.real, -_RIGHT.imag], axis=2).reshape(STAGES, -1))
+# Rows of the work array, among the explicit method's stages: the first is f(y), then come Z and the rates at a probe.
 INCREMENTS = 1
 _PROBE = INCREMENTS + STAGES
 
 
 class Implicit(NamedTuple):
-    """The method's own arrays: J; the factors and pivots of each system; residuals, and their transforms."""
+    """The method's own arrays: J; the factors and pivots of each system; and, with a vector of lanes
+    for each quantity, the increments, the residuals and their transforms.
+    """
 
     jacobian: Array
     factors: Array
     pivots: Array
+    increments: Array
     residuals: Array
     vectors: Array
 
@@ -77,7 +92,7 @@ def implicit_arrays(n: int, m: int) -> Implicit:
     """Make the arrays for n states among m quantities."""
     return Implicit(
         np.empty((n, n)), np.empty((_SYSTEMS, n, n), np.complex128), np.empty((_SYSTEMS, n), np.int64),
-        np.empty((STAGES, m)), np.empty((_SYSTEMS, m), np.complex128),
+        np.zeros((m, LANES)), np.zeros((m, LANES)), np.zeros((m, LANES)),
     )  # fmt: skip
 
 
@@ -103,6 +118,12 @@ def _differentiate(handle: Handle, inputs: Array, work: Array, t: float, floor: 
     return largest
 
 
+@inlined
+def _times(a: complex, b: complex) -> complex:
+    """Multiply without the care for infinite parts that makes the operator slow."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+
+
 @helper
 def _factorise(own: Implicit, h: float) -> None:
     """Factor value/h - J for each eigenvalue of D, by Gaussian elimination with row pivoting."""
@@ -112,7 +133,7 @@ def _factorise(own: Implicit, h: float) -> None:
         for i in range(n):
             for j in range(n):
                 a[i, j] = -own.jacobian[i, j]
-            a[i, i] += _VALUES[s] * (1 / h)
+            a[i, i] += _times(_VALUES[s], complex(1 / h))
         for k in range(n):
             best = k
             for i in range(k + 1, n):
@@ -121,66 +142,96 @@ def _factorise(own: Implicit, h: float) -> None:
             own.pivots[s, k] = best
             for j in range(k, n):
                 a[k, j], a[best, j] = a[best, j], a[k, j]
-            size = abs(a[k, k]) + TINY
-            a[k, k] = a[k, k].conjugate() * (1 / size) * (1 / size)
+            unit = 1 / (abs(a[k, k].real) + abs(a[k, k].imag) + TINY)
+            real, imaginary = a[k, k].real * unit, a[k, k].imag * unit
+            unit /= real * real + imaginary * imaginary + TINY
+            a[k, k] = complex(real * unit, -imaginary * unit)
             for i in range(k + 1, n):
-                a[i, k] *= a[k, k]
-                for j in range(k + 1, n if a[i, k] != 0 else 0):
-                    a[i, j] -= a[i, k] * a[k, j]
+                a[i, k] = factor = _times(a[i, k], a[k, k])
+                for j in range(k + 1, n if factor != 0 else 0):
+                    a[i, j] -= _times(factor, a[k, j])
 
 
-@helper
-def _solve(own: Implicit, s: int, h: float, blocks: int) -> None:
-    """Solve system s for `own.vectors[s]` in place: with J in the first `blocks` of n entries, and zero after."""
-    a, n, vector = own.factors[s], own.jacobian.shape[0], own.vectors[s]
+@inlined
+def _entry(vectors: Array, i: int, s: int) -> complex:
+    return complex(vectors[i, 2 * s], vectors[i, 2 * s + 1])
+
+
+@inlined
+def _store(vectors: Array, i: int, s: int, value: complex) -> None:
+    vectors[i, 2 * s], vectors[i, 2 * s + 1] = value.real, value.imag
+
+
+@inlined
+def _solve(own: Implicit, systems: int, h: float, blocks: int) -> None:
+    """Solve the first `systems` for `own.vectors` in place: with J in so many `blocks` of n rows, and zero after."""
+    a, n, vectors = own.factors, own.jacobian.shape[0], own.vectors
     for first in range(0, blocks * n, n):
         for k in range(n):
-            other = first + own.pivots[s, k]
-            vector[first + k], vector[other] = vector[other], vector[first + k]
-            for i in range(k + 1, n):
-                vector[first + i] -= a[i, k] * vector[first + k]
+            for s in range(systems):
+                other = first + own.pivots[s, k]
+                pivot = _entry(vectors, other, s)
+                _store(vectors, other, s, _entry(vectors, first + k, s))
+                _store(vectors, first + k, s, pivot)
+                for i in range(k + 1, n):
+                    _store(vectors, first + i, s, _entry(vectors, first + i, s) - _times(a[s, i, k], pivot))
         for i in range(n - 1, -1, -1):
-            total = vector[first + i]
-            for j in range(i + 1, n):
-                total -= a[i, j] * vector[first + j]
-            vector[first + i] = total * a[i, i]
-    for i in range(blocks * n, vector.size):
-        vector[i] *= _VALUES[s].conjugate() * (h / abs(_VALUES[s]) ** 2)
+            for s in range(systems):
+                total = _entry(vectors, first + i, s)
+                for j in range(i + 1, n):
+                    total -= _times(a[s, i, j], _entry(vectors, first + j, s))
+                _store(vectors, first + i, s, _times(total, a[s, i, i]))
+    for i in range(blocks * n, vectors.shape[0]):
+        for s in range(systems):
+            _store(vectors, i, s, _times(_entry(vectors, i, s), _times(_INVERSE_VALUES[s], complex(h))))
 
 
-@helper
+@inlined
+def _add_product(target: Array, columns: Array, source: Array, factor: float) -> None:
+    """Add to each vector of `target` a matrix, given by its `columns`, times `factor` times that of `source`."""
+    for i in range(target.shape[0]):
+        for j in range(columns.shape[0]):
+            add_scaled(target, i, columns, j, factor * source[i, j], 0.0)
+
+
+@inlined
+def _clear(vectors: Array) -> None:
+    for i in range(vectors.shape[0]):
+        for lane in range(LANES):
+            vectors[i, lane] = 0.0
+
+
+@inlined
 def _collocate(
     handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array, own: Implicit,
     blocks: int,
 ) -> bool:  # fmt: skip
     """Solve for Z by the simplified Newton method, from zero. Return whether it converged."""
-    m, previous = work.shape[1], math.inf
-    for s in range(STAGES):
-        for i in range(m):
-            work[INCREMENTS + s, i] = 0.0
+    m, previous, increments, residuals = work.shape[1], math.inf, own.increments, own.residuals
+    _clear(increments)
     for iteration in range(_MOST_ITERATIONS):
         for s in range(STAGES):
             for i in range(m):
-                inputs[i] = work[OLD, i] + work[INCREMENTS + s, i]
+                inputs[i] = work[OLD, i] + increments[i, s]
             inputs[m] = t + NODES[s] * h
-            call(handle, own.residuals[s], inputs)
+            call(handle, work[_PROBE], inputs)
             for i in range(m):
-                for j in range(STAGES):
-                    own.residuals[s, i] -= _SLOPES[1 + s, j] * work[INCREMENTS + j, i] / h
-        for s in range(_SYSTEMS):
-            for i in range(m):
-                own.vectors[s, i] = 0j
-                for j in range(STAGES):
-                    own.vectors[s, i] += _LEFT[s, j] * own.residuals[j, i]
-            _solve(own, s, h, blocks)
+                residuals[i, s] = work[_PROBE, i]
+        _add_product(residuals, _DERIVATIVE, increments, -1 / h)
+        _clear(own.vectors)
+        _add_product(own.vectors, _TO_SYSTEMS, residuals, 1.0)
+        _solve(own, _SYSTEMS, h, blocks)
+        _clear(residuals)
+        _add_product(residuals, _TO_STAGES, own.vectors, 1.0)
         size = 0.0
-        for j in range(STAGES):
-            for i in range(m):
-                change = 0.0
-                for s in range(_SYSTEMS):
-                    change += (_RIGHT[j, s] * own.vectors[s, i]).real
-                work[INCREMENTS + j, i] += change
-                size += (change / (abs(work[OLD, i]) + abs(work[INCREMENTS + j, i]) + floor[i])) ** 2
+        for i in range(m):
+            add_scaled(increments, i, residuals, i, 1.0, 0.0)
+            largest = 0.0
+            for s in range(STAGES):
+                work[INCREMENTS + s, i], largest = increments[i, s], max(largest, abs(increments[i, s]))
+            unit = 1 / (abs(work[OLD, i]) + largest + floor[i])
+            for s in range(STAGES):
+                size += (residuals[i, s] * unit) * (residuals[i, s] * unit)
         size = math.sqrt(size / (STAGES * m)) / tolerance
         if size < _CONVERGED or (previous < 2 * size < 2.0):
             return True
@@ -200,7 +251,7 @@ def conclude(work: Array, i: int) -> None:
             work[DENSE + power, i] += _POWERS[power, j] * work[INCREMENTS + j, i]
 
 
-@helper
+@apart
 def stiff_step(
     handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array, own: Implicit,
     blocks: int, attempts: int,
@@ -219,10 +270,11 @@ def stiff_step(
         error = math.inf
         if _collocate(handle, inputs, work, t, h, allowed, floor, own, blocks):
             for i in range(m):
-                own.vectors[0, i] = work[0, i]
+                slope = 0.0
                 for j in range(STAGES):
-                    own.vectors[0, i] -= _SLOPES[0, j] * work[INCREMENTS + j, i] / h
-            _solve(own, 0, h, blocks)
+                    slope += _SLOPES[0, j] * work[INCREMENTS + j, i]
+                _store(own.vectors, i, 0, complex(work[0, i] - slope / h))
+            _solve(own, 1, h, blocks)
             error = 0.0
             for i in range(m):
                 inputs[i] = work[OLD, i] + work[INCREMENTS + STAGES - 1, i]
@@ -230,7 +282,7 @@ def stiff_step(
                 top = 0.0
                 for j in range(STAGES):
                     top += _POWERS[STAGES, j] * work[INCREMENTS + j, i]
-                own_error = max(abs(own.vectors[0, i].real), _TOP_TERM * abs(top))
+                own_error = max(abs(own.vectors[i, 0]), _TOP_TERM * abs(top))
                 error += (own_error / (max(abs(work[OLD, i]), abs(inputs[i])) + floor[i])) ** 2
             error = math.sqrt(error / m) / (_CAUTION * allowed)
         factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error + TINY)))

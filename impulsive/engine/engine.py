@@ -10,10 +10,15 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
+from continuation.compiled.calls import NO_HANDLE
+from continuation.compiled.lanes import LANES
 from continuation.compiled.pacing import pacer_handle
+from continuation.compiled.routine import Routine
 from continuation.compiled.system import System
 from continuation.errors import InputError
+from continuation.flows.abreast import is_worth_a_tile
 from continuation.flows.sections import RANGE_ROWS
+from impulsive.engine.batches import run_forward
 from impulsive.engine.clock import Clock
 from impulsive.engine.fields import Sliding, fields_of
 from impulsive.engine.flight import SMALLEST
@@ -27,7 +32,6 @@ from impulsive.engine.layout import (
     LOCAL,
     MARK_ROWS,
     MEMORY_ROWS,
-    NEEDS_REGIME,
     PLAN_HEAD,
     RANDOM,
     REPORT_WIDTH,
@@ -37,7 +41,7 @@ from impulsive.engine.layout import (
     Memory,
 )
 from impulsive.engine.modes import ON_SURFACE
-from impulsive.engine.runs import BEFORE, JUMPS, LEGS, MADE, OUTCOME, RESULT_WIDTH, USED, run_forward
+from impulsive.engine.runs import BEFORE, JUMPS, LEGS, MADE, RESULT_WIDTH, USED
 from impulsive.engine.shooting import shoot
 from impulsive.engine.surfaces import act_independently, can_slide
 from impulsive.engine.tables import jump_outputs, rule_table, status_outputs
@@ -50,6 +54,8 @@ _QUEUE = 1024
 _ENGINES_KEPT = 8
 # The work of one call, and of each quantity in each step of the integrator: alone, and for each state that it meets.
 _CALL_WORK, _QUANTITY_WORK, _COUPLING_WORK = 100, 0.05, 0.025
+# A chain of legs that is shot once is likely to be shot at least this often, along its branch.
+_SHOTS_PER_CHAIN = 100
 _NOTHING = np.zeros((0, 0))
 
 
@@ -120,54 +126,39 @@ class Engine:
         points[..., -self.n :] = np.where(system.rare, SMALLEST, _FLOOR_SHARE * system.scale)
         return points
 
-    def memory(self) -> Memory:
-        """Return the memory for one run at a time."""
-        queue = np.empty(
-            (_QUEUE if self.system.equations.has_waiting_events else 4 * len(self.rules) + 16, EARLY_VALUES + self.n)
-        )
+    def memory(self, lanes: int = 1) -> Memory:
+        """Return the memory for so many runs at a time."""
+        length = _QUEUE if self.system.equations.has_waiting_events else 4 * len(self.rules) + 16
         return Memory(
-            np.zeros((MARK_ROWS, self.count)), np.zeros((MEMORY_ROWS, len(self.rules))), queue, np.zeros(TALLIES)
-        )
+            np.zeros((lanes, MARK_ROWS, self.count)), np.zeros((lanes, MEMORY_ROWS, len(self.rules))),
+            np.empty((lanes, length, EARLY_VALUES + self.n)), np.zeros((lanes, TALLIES)),
+        )  # fmt: skip
 
     def run(
-        self, points: Array, count: int, tolerance: float, most: int, *, derivative: bool = False, whole: bool = True,
-        end: float = math.inf, steps: Array = _NOTHING, legs: int = 0, memory: Memory | None = None,
-        opening: bool = False, slack: float = ON_SURFACE, is_charged: bool = True,
+        self, points: Array, count: int, tolerance: float, most: int | Array, *, derivative: bool = False,
+        whole: bool = True, end: float = math.inf, steps: Array = _NOTHING, legs: int = 0, memory: Memory | None = None,
+        opening: bool = False, slack: float = ON_SURFACE, is_charged: bool = True, abreast: bool = False,
     ) -> Flown:  # fmt: skip
         """Follow each row of `points` through `count` instants with a jump, or jumps, and move it along.
 
         `run_forward` describes the arguments. A `memory` that has been used before is taken up again. Up to so many
         `legs` are kept. Unless the work `is_charged` to the budget here, the caller does that.
         """
-        n, memory = self.n, memory or self.memory()
-        fresh, saved = not memory.tallies[RANDOM], [part.copy() for part in (points, *memory)]
-        shape = (len(points), count, n + 2, n + 2 + len(self.system.slots)) if derivative else (len(points), 1, 0, 0)
-        jacobians, blocks, plans = np.empty(shape), np.empty((legs + 1, n + 2)), np.empty((legs + 1, self.plan_width))
-        ranges = np.empty((len(points), RANGE_ROWS, n))
+        n, size, lanes = self.n, len(points), LANES if abreast else 1
+        memory = memory or self.memory(lanes)
+        fresh, saved = not memory.tallies[0, RANDOM], [part.copy() for part in (points, *memory)]
+        shape = (size, count, n + 2, n + 2 + len(self.system.slots)) if derivative else (size, 1, 0, 0)
+        jacobians, ranges, mosts = np.empty(shape), np.empty((size, RANGE_ROWS, n)), np.full(size, most, np.int64)
+        blocks, plans = np.empty((lanes, legs + 1, n + 2)), np.empty((lanes, legs + 1, self.plan_width))
         while True:
-            images = np.full((len(points), count, 2 * n + BEFORE), np.nan)
-            images[..., n + JUMPS], results = 0.0, np.zeros((len(points), RESULT_WIDTH), np.int64)
-            parts = self._parts(("flow", derivative, not len(steps)), tolerance, slack)
-            run_forward(
-                parts,
-                tuple(memory),
-                points,
-                fresh,
-                opening,
-                end,
-                most,
-                whole,
-                images,
-                jacobians,
-                blocks,
-                plans,
-                steps,
-                results,
-                ranges,
-            )
-            if not (results[:, OUTCOME] == NEEDS_REGIME).any():
+            images = np.full((size, count, 2 * n + BEFORE), np.nan)
+            images[..., n + JUMPS], results = 0.0, np.zeros((size, RESULT_WIDTH), np.int64)
+            parts = self._parts(("flow", derivative, not len(steps)), tolerance, slack, abreast=abreast)
+            arrays = (points, mosts, images, jacobians, results, ranges)
+            lane = run_forward(parts, tuple(memory), arrays, fresh, opening, end, whole, (blocks, plans), steps)
+            if lane < 0:
                 break
-            self._admit(memory.marks[SLIDING])
+            self._admit(memory.marks[lane, SLIDING])
             for part, old in zip((points, *memory), saved):
                 part[...] = old
         if is_charged:
@@ -178,7 +169,7 @@ class Engine:
             jacobians = jacobians[:, :, : n + 1, [*range(n + 1), *range(n + 2, shape[3])]]
             jacobians[missing] = np.nan
         kept = slice(min(legs, results[0, LEGS]) if len(points) else 0)
-        return Flown(images, jacobians, results, blocks[kept], plans[kept], ranges)
+        return Flown(images, jacobians, results, blocks[0, kept], plans[0, kept], ranges)
 
     def shoot(
         self, blocks: Array, plans: Array, free: Array | None, tolerance: float, most: int, *, steps: Array = _NOTHING,
@@ -199,14 +190,18 @@ class Engine:
         for sliding in self.block_of(plans, SLID) if self.block_of(plans, SLID).any() else ():
             self._admit(sliding)
         loads = np.zeros((0, 0, 0)) if series is None else series[1]
-        point, parts = self.place(blocks[0, :n], free), self._parts(key, tolerance, ON_SURFACE)
-        outcome = shoot(parts, point, np.ascontiguousarray(blocks), plans, most, *shots[:6], steps, shots.counts, loads)
+        abreast = not len(steps) and is_worth_a_tile(legs, _SHOTS_PER_CHAIN)
+        points, parts = (
+            self.place(blocks[:1, :n], free).repeat(LANES, axis=0),
+            self._parts(key, tolerance, abreast=abreast),
+        )
+        outcome = shoot(parts, points, (np.ascontiguousarray(blocks), plans, *shots, loads), most, steps)
         self._charge(int(shots.counts.sum()), derivative=derivative or series is not None)
         return shots if outcome == ARRIVED else None
 
-    def compile(self, *, derivative: bool) -> None:
+    def compile(self, *, derivative: bool, abreast: bool) -> None:
         """Make the functions that `run` needs, so that threads do not wait for each other to."""
-        self._parts(("flow", derivative, True), 0.0, 0.0)
+        self._parts(("flow", derivative, True), 0.0, abreast=abreast)
 
     def step_work(self, *, derivative: bool) -> float:
         """Return the work of one step of the integrator."""
@@ -227,7 +222,9 @@ class Engine:
             if sliding not in self._regimes:
                 self._regimes[sliding], self._tables = act_independently(self.fields, self.system, sliding), {}
 
-    def _parts(self, key: tuple[Any, ...], tolerance: float, slack: float) -> tuple[Any, ...]:
+    def _parts(
+        self, key: tuple[Any, ...], tolerance: float, slack: float = ON_SURFACE, *, abreast: bool
+    ) -> tuple[Any, ...]:
         """Return the fields of the `Machine` for the flow or the series that `key` names."""
         system, n = self.system, self.n
         derivative, logs = key[1:] if key[0] == "flow" else (False, False)
@@ -235,12 +232,18 @@ class Engine:
             if key not in self._tables:
                 self._tables[key] = self._regime_tables(key)
             tables, jumps = self._tables[key], self.jumps.linear((*range(n + 1), *system.slots) if derivative else ())
+            tiled = self._flow((), key).abreast.handle if abreast else NO_HANDLE
         others = [1.0] * system.equations.uses_time + np.ptp(system.ranges, axis=1).tolist()
         units = np.array([*system.scale.tolist(), *others, *[1.0] * (key[0] == "series") * (key[1] + 2)])
         return (
-            *tables, jumps.handle, self._status.handle, self._pacer, self.switches, self.rules, self._assigned,
+            *tables, tiled, jumps.handle, self._status.handle, self._pacer, self.switches, self.rules, self._assigned,
             self.loggable & logs, units, tolerance, slack,
         )  # fmt: skip
+
+    def _flow(self, sliding: Sliding, key: tuple[Any, ...]) -> Routine:
+        if key[0] == "series":
+            return self.fields.series(sliding, key[1])
+        return self.fields.flow(sliding, variations=key[1], logs=bool(key[2] and self.loggable.any()))
 
     def _regime_tables(self, key: tuple[Any, ...]) -> tuple[Array, Array]:
         fields, regimes = self.fields, self._regimes
@@ -253,11 +256,8 @@ class Engine:
             if not is_defined:
                 continue
             row[LOCAL] = fields.local(sliding).handle
-            if key[0] == "series":
-                row[FLOW] = fields.series(sliding, key[1]).handle
-            else:
-                row[FLOW] = fields.flow(sliding, variations=key[1], logs=bool(key[2] and self.loggable.any())).handle
-                row[GRADIENT] = fields.gradient(sliding).handle if key[1] else 0
+            row[FLOW] = self._flow(sliding, key).handle
+            row[GRADIENT] = fields.gradient(sliding).handle if key[0] == "flow" and key[1] else 0
         return handles, masks
 
 

@@ -10,34 +10,48 @@ import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.compiled.calls import Handle, call, evaluate
-from continuation.compiled.jit import helper
+from continuation.compiled.jit import apart, helper, inlined
+from continuation.flows.abreast import Tile, take_rows
 from continuation.flows.runner import HUGE
 from continuation.flows.sections import widen
-from continuation.flows.stepper import DENSE, DENSE_TERMS, END_RATE, NEW, OLD, begin, interpolant
-from continuation.flows.stepping import METHOD_SIZE, STEP_SIZE, take_step
+from continuation.flows.stepper import DENSE, DENSE_TERMS, END_RATE, NEW, OLD, WORK_ROWS, begin, interpolant
+from continuation.flows.stepping import ABREAST, METHOD_SIZE, REJECTED, STEP_SIZE, STIFF, offer_step, take_step
 from continuation.flows.stiff import INCREMENTS, NODES, STAGES, conclude
 from impulsive.engine.crossings import extrema, follow_pieces
 from impulsive.engine.layout import (
     ARRIVED,
     BROKEN,
     CLEARANCE,
+    COUNT,
     CROSSED,
     DRIFT,
+    DURATION,
+    ELAPSED,
     FASTEST,
+    FIRST,
     FLOW,
+    FLYING,
     HIGH,
     LOCAL,
+    LOG_SIZE,
     LOW,
+    MOST,
     NEAR_HIGH,
     NEAR_LOW,
+    QUIET,
+    REGIME,
     RESTED,
+    SIDE,
     SIZE,
     SLACK,
     SPEED,
     STARTED,
     STEP_LIMIT,
     STEPPED,
+    STOP,
+    SWITCH_MET,
     TREND,
+    WAS_STIFF,
     WATCHED,
     WIDEST,
     Machine,
@@ -110,7 +124,7 @@ def launch(machine: Machine, regime: int, work: Work, point: Array, sliding: Arr
     return begin(function_of(machine, regime, FLOW), work.inputs, stages, point[n], floor)
 
 
-@helper
+@inlined
 def _unload(machine: Machine, regime: int, work: Work, point: Array, t: float) -> None:
     """Write the integrated state to `point`, and evaluate the local quantities there."""
     n = machine.loggable.size
@@ -120,7 +134,7 @@ def _unload(machine: Machine, regime: int, work: Work, point: Array, t: float) -
     call(function_of(machine, regime, LOCAL), work.local, point)
 
 
-@helper
+@apart
 def _interpolate_watched(machine: Machine, regime: int, work: Work, point: Array, t: float, h: float) -> None:
     """After a stiff step, pass the watched functions' polynomials through their true values.
 
@@ -139,7 +153,7 @@ def _interpolate_watched(machine: Machine, regime: int, work: Work, point: Array
         conclude(stages, first + k)
 
 
-@helper
+@inlined
 def _inspect(
     flow: Handle, work: Work, t: float, h: float, dense: bool, stiff: bool, stop: int
 ) -> tuple[float, int, float]:
@@ -170,7 +184,7 @@ def _inspect(
     return share, switch, bound
 
 
-@helper
+@apart
 def _land(
     machine: Machine, regime: int, work: Work, point: Array, t: float, h: float, share: float, switch: int, bound: float
 ) -> float:
@@ -195,7 +209,7 @@ def _land(
     return share
 
 
-@helper
+@inlined
 def _after_step(machine: Machine, work: Work, point: Array) -> int:
     """Put the watched functions back on their true values, and note the growth of populations.
 
@@ -221,62 +235,77 @@ def _after_step(machine: Machine, work: Work, point: Array) -> int:
 
 
 @helper
-def fly(
-    machine: Machine,
-    regime: int,
-    work: Work,
-    point: Array,
-    h: float,
-    duration: float,
-    stop: int,
-    most: int,
-    steps: Array,
-) -> tuple[int, float, int, float, int, bool]:
-    """Integrate what `launch` loaded, for the `duration` or until a crossing that is to `stop` it, and move `point`.
-
-    If `steps` is not empty, each row receives a step's end time and its polynomial in the leading quantities. Return
-    why the flight ended; the time that it took; the switch and the bound that it crossed; the number of steps; and
-    whether any of them was stiff.
-    """
-    n, stages, flow = machine.loggable.size, work.stages, function_of(machine, regime, FLOW)
-    blocks, first, tolerance = (stages.shape[1] - work.watch.shape[1]) // n, point[n], machine.tolerance
-    elapsed, quiet, was_stiff = 0.0, 0, False
+def take_off(work: Work, regime: int, t: float, h: float, duration: float, stop: int, most: int) -> int:
+    """Begin the log of what `launch` loaded, which may last for the `duration`. Return FLYING, or why it cannot."""
+    log = work.log
+    for entry in range(LOG_SIZE):
+        log[entry] = 0.0
+    log[REGIME], log[FIRST], log[DURATION], log[STOP], log[MOST], log[SWITCH_MET] = regime, t, duration, stop, most, -1
     for entry in range(METHOD_SIZE):
         work.method[entry] = h if entry == STEP_SIZE else 0.0
+    for i in range(work.gains.shape[1]):
+        work.product[i] = work.stages[NEW, i]
+    return _progress(log)
+
+
+@inlined
+def _progress(log: Array) -> int:
+    return ARRIVED if log[ELAPSED] == log[DURATION] else FLYING if log[COUNT] < log[MOST] else STEP_LIMIT
+
+
+@inlined
+def offer_next(machine: Machine, work: Work, tile: Tile, lane: int) -> None:
+    """Offer a flight's next step to the tile, unless it slides."""
+    log = work.log
+    if log[REGIME] == 0.0:
+        t, left = log[FIRST] + log[ELAPSED], log[DURATION] - log[ELAPSED]
+        offer_step(tile, lane, machine.pacer, work.inputs, work.stages, t, left, work.floor, True, work.method)
+
+
+@inlined
+def step_on(machine: Machine, work: Work, point: Array, tile: Tile, lane: int, steps: Array) -> int:
+    """Take a flight's next step, up to any crossing that is to stop it, and move `point`. Return FLYING, or why not.
+
+    If `steps` is not empty, each row receives a step's end time and its polynomial in the leading quantities. A tile
+    must have made its dense output, if there are switches or such rows.
+    """
+    n, stages, log = machine.loggable.size, work.stages, work.log
+    regime, count, watched = int(log[REGIME]), int(log[COUNT]), stages.shape[1] - work.watch.shape[1]
+    flow, t, left = function_of(machine, regime, FLOW), log[FIRST] + log[ELAPSED], log[DURATION] - log[ELAPSED]
+    taken, how = take_step(
+        flow, machine.pacer, work.inputs, stages, t, left, machine.tolerance, work.floor, work.implicit, watched // n,
+        work.method, tile, lane,
+    )  # fmt: skip
+    if how == REJECTED or taken == 0.0:
+        return FLYING if how == REJECTED else BROKEN
+    if how == ABREAST:
+        take_rows(tile, lane, stages, 1, END_RATE, watched)
+        take_rows(tile, lane, stages, DENSE, WORK_ROWS, 0 if steps.shape[0] else watched)
+    elif how == STIFF:
+        _interpolate_watched(machine, regime, work, point, t, taken)
+    elif steps.shape[0]:
+        interpolant(flow, work.inputs, stages, t, taken)
+    has_dense = how in (ABREAST, STIFF) or steps.shape[0] > 0
+    share, switch, log[SIDE] = _inspect(flow, work, t, taken, has_dense, how == STIFF, int(log[STOP]))
+    if switch >= 0:
+        take_rows(tile, lane, stages, DENSE, WORK_ROWS if how == ABREAST else 0, 0)
+        share = _land(machine, regime, work, point, t, taken, share, switch, log[SIDE])
+        log[ELAPSED] += share * taken
+    else:
+        share, log[ELAPSED] = 1.0, log[DURATION] if taken == left else log[ELAPSED] + taken
+        _unload(machine, regime, work, point, log[FIRST] + log[ELAPSED])
+    if steps.shape[0]:
+        steps[count, 0] = point[n]
+        kept = steps.shape[1] // DENSE_TERMS
+        for k in range(DENSE_TERMS * kept):
+            steps[count, 1 + k] = stages[DENSE + k // kept, k % kept] * share ** (k // kept)
     for i in range(n):
-        work.product[i] = stages[NEW, i]
-    for count in range(most):
-        t, left = first + elapsed, duration - elapsed
-        if left == 0.0:
-            return ARRIVED, elapsed, -1, 0.0, count, was_stiff
-        taken, stiff = take_step(
-            flow, machine.pacer, work.inputs, stages, t, left, tolerance, work.floor, work.implicit, blocks, work.method
-        )
-        if taken == 0.0:
-            return BROKEN, elapsed, -1, 0.0, count, was_stiff
-        if stiff:
-            _interpolate_watched(machine, regime, work, point, t, taken)
-        elif steps.shape[0]:
-            interpolant(flow, work.inputs, stages, t, taken)
-        share, switch, bound = _inspect(flow, work, t, taken, stiff or steps.shape[0] > 0, stiff, stop)
-        if switch >= 0:
-            share = _land(machine, regime, work, point, t, taken, share, switch, bound)
-            elapsed += share * taken
-        else:
-            share, elapsed = 1.0, duration if taken == left else elapsed + taken
-            _unload(machine, regime, work, point, first + elapsed)
-        if steps.shape[0]:
-            steps[count, 0] = point[n]
-            kept = steps.shape[1] // DENSE_TERMS
-            for k in range(DENSE_TERMS * kept):
-                steps[count, 1 + k] = stages[DENSE + k // kept, k % kept] * share ** (k // kept)
-        for i in range(n):
-            widen(work.ranges, i, point[i], share * taken)
-        was_stiff |= stiff
-        outcome = _after_step(machine, work, point)
-        quiet = quiet + 1 if outcome == RESTED else 0
-        if switch >= 0 or outcome == BROKEN:
-            return CROSSED if switch >= 0 else BROKEN, elapsed, switch, bound, count + 1, was_stiff
-        if duration == math.inf and (quiet > _QUIET_STEPS or elapsed > _NEVER):
-            return RESTED, elapsed, -1, 0.0, count + 1, was_stiff
-    return ARRIVED if elapsed == duration else STEP_LIMIT, elapsed, -1, 0.0, most, was_stiff
+        widen(work.ranges, i, point[i], share * taken)
+    outcome = _after_step(machine, work, point)
+    log[COUNT], log[SWITCH_MET], log[WAS_STIFF] = count + 1, switch, log[WAS_STIFF] != 0.0 or how == STIFF
+    log[QUIET] = log[QUIET] + 1 if outcome == RESTED else 0
+    if switch >= 0 or outcome == BROKEN:
+        return CROSSED if switch >= 0 else BROKEN
+    if log[DURATION] == math.inf and (log[QUIET] > _QUIET_STEPS or log[ELAPSED] > _NEVER):
+        return RESTED
+    return _progress(log)

@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.compiled.calls import Handle
-from continuation.compiled.jit import allocating, helper
+from continuation.compiled.calls import ADDRESS, OUTPUTS, Handle
+from continuation.compiled.jit import allocating, helper, inlined
+from continuation.compiled.lanes import LANES
+from continuation.flows.abreast import Tile, new_tile
 from continuation.flows.sections import RANGE_ROWS
 from continuation.flows.stepper import DENSE_TERMS, WORK_ROWS
 from continuation.flows.stepping import METHOD_SIZE
@@ -24,6 +26,13 @@ from continuation.flows.stiff import Implicit, implicit_arrays
 (ARRIVED, CROSSED, BROKEN, STEP_LIMIT, RESTED, COUNTED, BEYOND, ZENO, ENDLESS, AMBIGUOUS, NEEDS_REGIME, BAD_DELAY) = (
     range(12)
 )
+#: In place of such a reason: the flight goes on.
+FLYING = -1
+
+# Entries of the log of a flight. It is in a REGIME, begins at the time FIRST, may last for the DURATION, and takes at
+# MOST so many steps; crossings STOP it as `flight.ALL` describes. So far a time has ELAPSED, in a COUNT of steps, of
+# which the last were QUIET and any WAS_STIFF. At its end there is the SWITCH_MET, or -1, at the bound on this SIDE.
+REGIME, FIRST, DURATION, MOST, STOP, ELAPSED, COUNT, QUIET, WAS_STIFF, SWITCH_MET, SIDE, LOG_SIZE = range(12)
 
 # A regime's compiled functions: the rates of all that is integrated; the local quantities below; and the derivatives of
 # the watched functions.
@@ -50,8 +59,9 @@ SEEN, FIRED_AT, LANDED, MEMORY_ROWS = range(4)
 DUE, WHICH, QUEUED_TICK, EARLY_VALUES = range(4)
 # A run's tallies: the length of its queue; whether modes remain to be chosen; jumps at this instant; its random
 # number; its longest flight and fastest crossing; and the numbers of negligible flights in a row, with a jump and
-# without.
-QUEUED, UNSETTLED, CHAIN, RANDOM, LONGEST, HARDEST, BRIEF_JUMPS, BRIEF_FLIGHTS, TALLIES = range(9)
+# without; the steps that are left for its next image; and whether its last leg still lacks a jump.
+QUEUED, UNSETTLED, CHAIN, RANDOM, LONGEST, HARDEST = range(6)
+BRIEF_JUMPS, BRIEF_FLIGHTS, STEPS_LEFT, HAS_FLOWN, TALLIES = range(6, 11)
 
 # Columns of the plan of a leg. It ENDS on a switch, by its index, at the bound BOUND (+1 or -1); or as named below.
 # RULE is the jump, or -1; TICK counts a timed rule's periods, or is the sign of a guard's crossing.
@@ -75,6 +85,7 @@ class Machine(NamedTuple):
     Attributes:
         handles: for each regime, its functions. An address of zero means that sliding there is ambiguous.
         regimes: for each regime, the switches on which it slides.
+        abreast: the FLOW of the first regime for a tile, or NO_HANDLE.
         jumps: for each rule the state after it, its offset and its period; with derivatives if these are wanted.
         pacer: limits the steps before a smooth pulse.
         assigned: for each rule, the states that its jump sets.
@@ -85,6 +96,7 @@ class Machine(NamedTuple):
 
     handles: Array
     regimes: Array
+    abreast: Handle
     jumps: Handle
     status: Handle
     pacer: Handle
@@ -107,8 +119,8 @@ class Memory(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Scratch arrays. `stages`, `inputs`, `floor` and `method` are the stepper's; `gains` bound each state's log of
-    growth; and `ranges` are those of the states, as `flows/sections.py` describes.
+    """A lane's arrays. `stages`, `inputs`, `floor` and `method` are the stepper's; `gains` bound each state's log of
+    growth; `log` is that of the flight; and `ranges` are those of the states, as `flows/sections.py` describes.
     """
 
     stages: Array
@@ -125,18 +137,32 @@ class Work(NamedTuple):
     product: Array
     method: Array
     ranges: Array
+    log: Array
 
 
 @allocating
-def work_arrays(machine: Machine, width: int) -> Work:
-    """Make the scratch arrays for points of this `width`."""
+def work_arrays(machine: Machine, width: int) -> tuple[Work, Tile]:
+    """Make the arrays of all lanes, along a first axis, and their tile, for points of this `width`."""
     n, count, sizes = machine.loggable.size, machine.switches.shape[0], machine.handles[0]
-    m = sizes[FLOW, 3]
+    m, lanes = sizes[FLOW, OUTPUTS], LANES if machine.abreast[ADDRESS] else 1
+    works = Work(
+        np.zeros((lanes, WORK_ROWS, m)), np.zeros((lanes, m + width - n)), np.zeros((lanes, m)), implicit_arrays(n, m),
+        np.zeros((lanes, sizes[LOCAL, OUTPUTS])), np.zeros((lanes, machine.status[OUTPUTS])),
+        np.zeros((lanes, machine.jumps[OUTPUTS])), np.zeros((lanes, sizes[GRADIENT, OUTPUTS])),
+        np.zeros((lanes, WATCH_ROWS, count)), np.zeros((lanes, DENSE_TERMS, DENSE_TERMS + 1)), np.zeros((lanes, 2, n)),
+        np.zeros((lanes, n + 2)), np.zeros((lanes, METHOD_SIZE)), np.zeros((lanes, RANGE_ROWS, n)),
+        np.zeros((lanes, LOG_SIZE)),
+    )  # fmt: skip
+    return works, new_tile(machine.abreast, m, m + width - n)
+
+
+@inlined
+def work_of(works: Work, lane: int) -> Work:
+    """Return the arrays of one lane."""
     return Work(
-        np.zeros((WORK_ROWS, m)), np.zeros(m + width - n), np.ones(m), implicit_arrays(n, m), np.empty(sizes[LOCAL, 3]),
-        np.empty(machine.status[3]), np.empty(machine.jumps[3]), np.empty(sizes[GRADIENT, 3]),
-        np.zeros((WATCH_ROWS, count)), np.empty((DENSE_TERMS, DENSE_TERMS + 1)), np.zeros((2, n)), np.empty(n + 2),
-        np.zeros(METHOD_SIZE), np.zeros((RANGE_ROWS, n)),
+        works.stages[lane], works.inputs[lane], works.floor[lane], works.implicit, works.local[lane],
+        works.status[lane], works.jumps[lane], works.gradient[lane], works.watch[lane], works.table[lane],
+        works.gains[lane], works.product[lane], works.method[lane], works.ranges[lane], works.log[lane],
     )  # fmt: skip
 
 

@@ -1,14 +1,14 @@
 """Running a model forward: flights and instants by turns, as they come."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 from continuation.arrays import Array
 from continuation.compiled.calls import all_finite, evaluate
-from continuation.compiled.jit import helper, kernel
-from continuation.flows.sections import HIGH, INTEGRAL, LOW, RANGE_ROWS
+from continuation.compiled.jit import apart, helper, inlined
+from continuation.flows.sections import HIGH, INTEGRAL, LOW
 from continuation.flows.stepper import DENSE_TERMS
-from impulsive.engine.flight import ALL, fly, launch
+from impulsive.engine.flight import ALL, launch, take_off
 from impulsive.engine.layout import (
     AFTER_DURATION,
     ARRIVED,
@@ -20,36 +20,44 @@ from impulsive.engine.layout import (
     BROKEN,
     CHAIN,
     CONDITIONS,
+    COUNT,
     COUNTED,
     CROSSED,
     EARLY,
     EARLY_VALUES,
+    ELAPSED,
     ENDLESS,
     ENDS,
     ENDS_ON,
+    FLYING,
     HARDEST,
+    HAS_FLOWN,
     HEADING,
     LAST,
     LONGEST,
     MODES,
-    NEEDS_REGIME,
     ON_TIME,
     PLAN_HEAD,
     QUEUED_TICK,
     RANDOM,
+    REGIME,
     RULE,
     SEEN,
+    SIDE,
     SLID,
     SLIDING,
     SORT,
     SPEED,
     STARTS_ON,
     STEP_LIMIT,
+    STEPS_LEFT,
+    SWITCH_MET,
     TALLIES,
     TICK,
     TIMED,
     TRIGGER,
     UNSETTLED,
+    WAS_STIFF,
     WHICH,
     ZENO,
     Machine,
@@ -57,7 +65,6 @@ from impulsive.engine.layout import (
     Work,
     first_mode,
     regime_of,
-    work_arrays,
 )
 from impulsive.engine.modes import ON_SURFACE, arrive, classify, settle, starting_bounds
 from impulsive.engine.rules import (
@@ -88,6 +95,21 @@ _UNRESOLVED = 1e-13
 OUTCOME, MADE, USED, LEGS, STIFF, RESULT_WIDTH = range(6)
 # Columns of an image, after the states and the time: its last rule, and its number of jumps. The state before follows.
 LAST_RULE, JUMPS, BEFORE = 1, 2, 3
+
+
+class Run(NamedTuple):
+    """One row of each of the arrays that `run_forward` describes, with the legs of its lane and the limits."""
+
+    point: Array
+    images: Array
+    jacobians: Array
+    result: Array
+    blocks: Array
+    plans: Array
+    steps: Array
+    end: float
+    most: int
+    whole: bool
 
 
 @helper
@@ -158,38 +180,56 @@ def _count_flight(machine: Machine, memory: Memory, duration: float, t: float, s
     return bool(tallies[BRIEF_JUMPS] > _BRIEF_JUMPS + machine.rules.shape[0] or tallies[BRIEF_FLIGHTS] > _BRIEF_FLIGHTS)
 
 
-@helper
-def _next_flight(
-    machine: Machine, work: Work, point: Array, memory: Memory, end: float, most: int, block: Array, plan: Array,
-    total: Array, steps: Array, result: Array,
-) -> int:  # fmt: skip
-    """Fly to the next instant, and queue what it sets off. Return CROSSED if the run can go on."""
-    n, count, marks = machine.loggable.size, memory.marks.shape[1], memory.marks
-    regime, (due, timed) = regime_of(machine, marks[SLIDING]), next_time(machine, work, memory)
-    _open_leg(machine, point, memory, block, plan)
+@inlined
+def _next_derivative(run: Run) -> int:
+    """Return the row of the next image's derivative. If those are not wanted, one empty row serves for all."""
+    return int(min(run.result[MADE], run.jacobians.shape[0] - 1))
+
+
+@inlined
+def _next_leg(run: Run) -> int:
+    """Return the row of the next leg. If legs are not kept, one row serves for all."""
+    return int(run.result[LEGS]) if run.blocks.shape[0] > 1 else 0
+
+
+@inlined
+def _begin_flight(machine: Machine, work: Work, memory: Memory, run: Run) -> int:
+    """Launch the flight to the next instant. Return FLYING, or how it has ended."""
+    n, count, marks, point = machine.loggable.size, memory.marks.shape[1], memory.marks, run.point
+    regime, plan, most = regime_of(machine, marks[SLIDING]), run.plans[_next_leg(run)], int(memory.tallies[STEPS_LEFT])
+    _open_leg(machine, point, memory, run.blocks[_next_leg(run)], plan)
     h = launch(machine, regime, work, point, marks[SLIDING], plan[PLAN_HEAD + STARTS_ON * count :])
-    if not h > 0.0:
-        return BROKEN
-    target = max(min(due, end), point[n])
-    why, duration, switch, bound, taken, stiff = fly(
-        machine, regime, work, point, h, target - point[n], ALL, most, steps
-    )
-    result[USED], result[STIFF], block[n + 1] = result[USED] + taken, result[STIFF] | stiff, duration
+    room = min(most, run.steps.shape[0] - run.result[USED]) if run.steps.shape[0] else most
+    duration = max(min(next_time(machine, work, memory)[0], run.end), point[n]) - point[n]
+    why = take_off(work, regime, point[n], h, duration, ALL, room)
+    return why if h > 0.0 else BROKEN
+
+
+@inlined
+def _end_flight(machine: Machine, work: Work, memory: Memory, run: Run, why: int) -> int:
+    """Close the leg of a flight that has ended, and queue what it sets off. Return CROSSED if the run can go on."""
+    n, count, marks, point, log = machine.loggable.size, memory.marks.shape[1], memory.marks, run.point, work.log
+    block, plan = run.blocks[_next_leg(run)], run.plans[_next_leg(run)]
+    total, result = run.jacobians[_next_derivative(run)], run.result
+    due, timed = next_time(machine, work, memory)
+    duration, switch, taken = log[ELAPSED], int(log[SWITCH_MET]), int(log[COUNT])
+    result[USED], result[STIFF], block[n + 1] = result[USED] + taken, result[STIFF] | int(log[WAS_STIFF]), duration
+    memory.tallies[STEPS_LEFT] -= max(1, taken)
     if why == ARRIVED:
-        point[n] = target
-        if steps.shape[0] and taken:
-            steps[taken - 1, 0] = target
-    plan[ENDS], plan[BOUND] = switch if why == CROSSED else AFTER_DURATION, bound
-    if why == ARRIVED and timed >= 0 and due <= end:
+        point[n] = max(min(due, run.end), block[n])
+        if run.steps.shape[0] and taken:
+            run.steps[result[USED] - 1, 0] = point[n]
+    plan[ENDS], plan[BOUND] = switch if why == CROSSED else AFTER_DURATION, log[SIDE]
+    if why == ARRIVED and timed >= 0 and due <= run.end:
         plan[ENDS], plan[RULE], plan[TICK] = ON_TIME, timed, memory.rules[SEEN, timed]
     if total.size and duration != 0.0:
         through_flight(machine, work, block, point, total)
-        onto_section(machine, regime, work, point, plan, total)
+        onto_section(machine, int(log[REGIME]), work, point, plan, total)
     plan[RULE] = -1.0
     if why == BROKEN:
         return BROKEN
     speed = abs(work.local[SPEED * count + switch]) if why == CROSSED else 0.0
-    wrapped = arrive(machine, work, point, marks, switch, bound, plan[PLAN_HEAD + ENDS_ON * count :])
+    wrapped = arrive(machine, work, point, marks, switch, log[SIDE], plan[PLAN_HEAD + ENDS_ON * count :])
     conditions = plan[PLAN_HEAD + CONDITIONS * count :]
     trouble = detect(machine, work, point, memory, ARRIVING, conditions)
     if count:
@@ -201,113 +241,83 @@ def _next_flight(
     return trouble or (CROSSED if why == ARRIVED else why)
 
 
-@helper
-def _run(
-    machine: Machine, work: Work, point: Array, memory: Memory, end: float, most: int, whole: bool, images: Array,
-    jacobians: Array, blocks: Array, plans: Array, steps: Array, result: Array,
-) -> int:  # fmt: skip
-    n, count, tallies, keeps = machine.loggable.size, memory.marks.shape[1], memory.tallies, blocks.shape[0] > 1
-    leg, budget, flown, scratch = 0, most, False, plans[plans.shape[0] - 1, PLAN_HEAD:]
-    while result[MADE] < images.shape[0]:
-        image, total = images[result[MADE]], jacobians[min(result[MADE], jacobians.shape[0] - 1)]
-        entry, trouble = next_entry(machine, work, memory, point[n]), ARRIVED
-        if (steps.shape[0] and result[USED] >= steps.shape[0]) or (keeps and result[LEGS] >= blocks.shape[0] - 1):
+@inlined
+def _fire(machine: Machine, work: Work, memory: Memory, run: Run, entry: int) -> int:
+    """Fire an entry of the queue, at the end of the last flight's leg or of a new one. Return ARRIVED, or why not."""
+    n, tallies, point, result, steps = machine.loggable.size, memory.tallies, run.point, run.result, run.steps
+    image, r = run.images[result[MADE]], int(memory.queue[entry, WHICH])
+    if not tallies[HAS_FLOWN]:
+        _open_leg(machine, point, memory, run.blocks[_next_leg(run)], run.plans[_next_leg(run)])
+        result[LEGS] += 1
+    plan, tallies[HAS_FLOWN] = run.plans[max(0, _next_leg(run) - 1)], 0.0
+    plan[RULE], plan[TICK] = r, memory.queue[entry, QUEUED_TICK]
+    if machine.rules[r, SORT] == TIMED:
+        plan[ENDS] = ON_TIME
+    _jump(machine, work, point, memory, entry, image, run.jacobians[_next_derivative(run)])
+    for k in range(DENSE_TERMS * n + 1 if steps.shape[0] else 0):
+        # The jump is a straight step of no length.
+        before = image[n + BEFORE + (k - 1) % n]
+        steps[result[USED], k] = (
+            point[n] if k == 0 else before if k <= n else point[k - n - 1] - before if k <= 2 * n else 0.0
+        )
+    result[USED] += steps.shape[0] > 0
+    classify(machine, work, point, memory.marks, ON_SURFACE)
+    trouble = detect(machine, work, point, memory, CHANGING, run.plans[run.plans.shape[0] - 1, PLAN_HEAD:])
+    tallies[UNSETTLED], tallies[CHAIN] = 1.0, tallies[CHAIN] + 1.0
+    return ENDLESS if tallies[CHAIN] > _LONGEST_CHAIN else trouble if all_finite(point) else BROKEN
+
+
+@apart
+def between_flights(machine: Machine, work: Work, memory: Memory, run: Run, why: int) -> int:
+    """Take a run from its start (FLYING), or the end of a flight, into the next. Return FLYING, or its outcome."""
+    n, tallies, point, result, steps = machine.loggable.size, memory.tallies, run.point, run.result, run.steps
+    while result[MADE] < run.images.shape[0]:
+        if why != FLYING:
+            why, tallies[HAS_FLOWN] = _end_flight(machine, work, memory, run, why), work.log[ELAPSED] != 0.0
+            # A flight that only tells which way the state leaves a surface is no leg.
+            result[LEGS] += why != CROSSED or tallies[HAS_FLOWN] != 0.0
+            if why != CROSSED:
+                return why
+        image, entry = run.images[result[MADE]], next_entry(machine, work, memory, point[n])
+        why, trouble, room = FLYING, ARRIVED, run.blocks.shape[0] - 1
+        if (steps.shape[0] and result[USED] >= steps.shape[0]) or (room > 0 and result[LEGS] >= room):
             return STEP_LIMIT
         if entry >= 0:
-            if not flown:
-                leg, result[LEGS] = result[LEGS] * keeps, result[LEGS] + 1
-                _open_leg(machine, point, memory, blocks[leg], plans[leg])
-            r, flown = int(memory.queue[entry, WHICH]), False
-            plans[leg, RULE], plans[leg, TICK] = r, memory.queue[entry, QUEUED_TICK]
-            if machine.rules[r, SORT] == TIMED:
-                plans[leg, ENDS] = ON_TIME
-            _jump(machine, work, point, memory, entry, image, total)
-            for k in range(DENSE_TERMS * n + 1 if steps.shape[0] else 0):
-                # The jump is a straight step of no length.
-                before = image[n + BEFORE + (k - 1) % n]
-                steps[result[USED], k] = (
-                    point[n] if k == 0 else before if k <= n else point[k - n - 1] - before if k <= 2 * n else 0.0
-                )
-            result[USED] += steps.shape[0] > 0
-            classify(machine, work, point, memory.marks, ON_SURFACE)
-            trouble = detect(machine, work, point, memory, CHANGING, scratch)
-            tallies[UNSETTLED], tallies[CHAIN] = 1.0, tallies[CHAIN] + 1.0
-            trouble = ENDLESS if tallies[CHAIN] > _LONGEST_CHAIN else trouble if all_finite(point) else BROKEN
+            trouble = _fire(machine, work, memory, run, entry)
         elif tallies[UNSETTLED]:
-            tallies[UNSETTLED] = 0.0
-            if count:
+            tallies[UNSETTLED], scratch = 0.0, run.plans[run.plans.shape[0] - 1, PLAN_HEAD:]
+            if memory.marks.shape[1]:
                 trouble = max(ARRIVED, -settle(machine, work, point, memory.marks))
                 trouble = trouble or detect(machine, work, point, memory, SETTLING, scratch)
             if not trouble:
                 continue
-        elif is_astray(machine, point, memory) and not (image[n + JUMPS] and whole):
+        elif is_astray(machine, point, memory) and not (image[n + JUMPS] and run.whole):
             return BEYOND
         elif not image[n + JUMPS]:
-            if point[n] >= end or budget <= 0:
-                return ARRIVED if point[n] >= end else STEP_LIMIT
-            leg, used = result[LEGS] * keeps, result[USED]
-            room = min(budget, steps.shape[0] - used) if steps.shape[0] else budget
-            why = _next_flight(
-                machine, work, point, memory, end, room, blocks[leg], plans[leg], total, steps[used:], result
-            )
-            if why != CROSSED:
-                result[LEGS] += 1
-                return why
-            # A flight that only tells which way the state leaves a surface is no leg.
-            flown, budget = blocks[leg, n + 1] != 0.0, budget - max(1, result[USED] - used)
-            result[LEGS] += flown
+            if point[n] >= run.end or tallies[STEPS_LEFT] <= 0:
+                return ARRIVED if point[n] >= run.end else STEP_LIMIT
+            why = _begin_flight(machine, work, memory, run)
+            if why == FLYING:
+                return FLYING
             continue
         if trouble:
             return trouble
-        if entry < 0 or not whole:
+        if entry < 0 or not run.whole:
             for j in range(n + 1):
                 image[j] = point[j]
-            result[MADE], budget = result[MADE] + 1, most
+            result[MADE], tallies[STEPS_LEFT] = result[MADE] + 1, run.most
     return COUNTED
 
 
-@kernel
-def run_forward(
-    parts: Any, memories: Any, points: Array, fresh: bool, opening: bool, end: float, most: int, whole: bool,
-    images: Array, jacobians: Array, blocks: Array, plans: Array, steps: Array, results: Array, ranges: Array,
-) -> None:  # fmt: skip
-    """Run from each row of `points`, and move it along, until its `images` are full or the time is `end`.
-
-    `parts` and `memories` are the fields of a `Machine` and of a `Memory`. A run that is not `fresh` goes on from that
-    memory. An image is taken after each jump or, if `whole`, after each instant that has one; at most `most` steps lie
-    between two. `jacobians` receives the derivative of each image in the one before, unless its matrices are empty.
-    `blocks` and `plans` receive the legs, if they have more than one row; and `steps` the steps, if it has any.
-    `ranges` receives those of each run's states.
-    """
-    machine, memory = Machine(*parts), Memory(*memories)
-    work, n = work_arrays(machine, points.shape[1]), machine.loggable.size
-    for run in range(points.shape[0]):
-        point, result = points[run], results[run]
-        for i in range(n):
-            work.ranges[LOW, i], work.ranges[HIGH, i], work.ranges[INTEGRAL, i] = point[i], point[i], 0.0
-        for i in range(jacobians.shape[1]):
-            reset(jacobians[run, i], n)
-        result[OUTCOME] = _start(machine, work, point, memory, opening) if fresh else ARRIVED
-        evaluate(machine.status, work.status, point)
-        if not all_finite(point):
-            result[OUTCOME] = BROKEN
-        elif result[OUTCOME] == ARRIVED:
-            result[OUTCOME] = _run(
-                machine,
-                work,
-                point,
-                memory,
-                end,
-                most,
-                whole,
-                images[run],
-                jacobians[run],
-                blocks,
-                plans,
-                steps,
-                result,
-            )
-        for i in range(RANGE_ROWS * n):
-            ranges[run, i // n, i % n] = work.ranges[i // n, i % n]
-        if result[OUTCOME] == NEEDS_REGIME:
-            return
+@apart
+def open_run(machine: Machine, work: Work, memory: Memory, run: Run, fresh: bool, opening: bool) -> int:
+    """Make ready to run. Return FLYING, or why that is impossible."""
+    n, point = machine.loggable.size, run.point
+    for i in range(n):
+        work.ranges[LOW, i], work.ranges[HIGH, i], work.ranges[INTEGRAL, i] = point[i], point[i], 0.0
+    for i in range(run.jacobians.shape[0]):
+        reset(run.jacobians[i], n)
+    trouble = _start(machine, work, point, memory, opening) if fresh else ARRIVED
+    memory.tallies[STEPS_LEFT], memory.tallies[HAS_FLOWN] = run.most, 0.0
+    evaluate(machine.status, work.status, point)
+    return (trouble or FLYING) if all_finite(point) else BROKEN

@@ -36,7 +36,7 @@ def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, u
         whole = np.zeros((len(directions), *starts.shape))
         whole[..., :n], whole[..., slot] = directions[..., :n] * stretch, directions[..., n]
         series = transport(
-            system.field, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)), order
+            system.field, slot, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)), order
         )
         return np.asarray(
             math.factorial(order) * land(system.field, series, guard)[:, :, order, :n] / np.roll(stretch, -1, axis=0)
