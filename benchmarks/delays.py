@@ -13,8 +13,8 @@ from jitcdde import jitcdde, t, y
 
 import foldline as fl
 from continuation.compiled.system import System
-from continuation.problems.cycles.adaptation import moved
-from continuation.problems.cycles.mesh import Mesh
+from continuation.problems.collocation.adaptation import moved
+from continuation.problems.collocation.mesh import Mesh
 from continuation.problems.delayed.cycles import DelayedCycles
 
 # The error is measured early, before chaos has magnified it; the time, on a long run.

@@ -9,7 +9,7 @@ import numpy as np
 from continuation.compiled.system import System
 from continuation.library import explore
 from continuation.models.model import Model
-from continuation.problems.cycles.mesh import FEWEST_INTERVALS, Mesh
+from continuation.problems.collocation.mesh import FEWEST_INTERVALS, Mesh
 from continuation.problems.cycles.problem import Cycles
 
 _LOWEST_PRIORITY = 19

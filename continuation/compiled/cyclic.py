@@ -14,10 +14,10 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.dense import eliminate, solve_augmented, triangularise
-from continuation.compiled.jit import kernel
+from continuation.compiled.jit import allocating
 
 
-@kernel
+@allocating
 def solve_cyclic(links: Array, border: Array, solution: Array) -> float:
     """Solve the system with `links[i]` = [Ai Bi Pi Ri] and `border` = [C0 .. Ck D E], into the rows of `solution`.
 

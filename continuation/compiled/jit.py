@@ -83,6 +83,11 @@ def allocating(function: F) -> F:
     return _inner(function, counted=True)
 
 
+def callable_from_python(function: F) -> F:
+    """Return a kernel with the source of a `helper`. It is compiled only if Python does call it."""
+    return cast(F, kernel(cast(Any, function).py_func))
+
+
 def portable(function: F) -> F:
     """Leave `function` as it is for Python, and let kernels call it too."""
     _digest(function)

@@ -15,7 +15,7 @@ import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.compiled.dense import eigenvalues, triangularise
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, helper
 
 # Sweeps of orthogonal iteration, at most. Each shrinks the coupling of two eigenvalues by the ratio of their moduli, so
 # a few part those that are far apart, and the others need no parting.
@@ -82,7 +82,7 @@ def _multiply(factors: Array, first: int, product: Array, column: Array) -> floa
     return scale
 
 
-@kernel
+@allocating
 def product_eigenvalues(factors: Array, logs: Array, phases: Array) -> None:
     """Write the eigenvalues of factors[-1] ... factors[0], by falling modulus, as exp(`logs`) times `phases`."""
     count, d, _ = factors.shape

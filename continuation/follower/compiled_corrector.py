@@ -1,132 +1,83 @@
-"""The step of `corrector.py` in compiled code, for a G that is small, dense and compiled itself."""
+"""The step of `corrector.py` in compiled code, for any compiled problem.
+
+That is a named tuple with two methods, whose arguments `origin`, `new`, `walls`, `spectrum` and `scalars` are rows of a
+`Block`:
+
+    solve(origin, new, gap)  linearises at new[POINT]. It writes Newton's correction to new[BEND], and the direction
+                             of the curve to new[TANGENT]. It returns the orientation, which is zero on failure, and the
+                             scaled residual.
+    observe(origin, step, new, walls, spectrum, scalars)
+                             fills in the rest of the row, at the point of the last `solve`, and calls `normalise`. It
+                             returns the least magnitude of a test function.
+"""
 
 import math
-
-import numpy as np
+from typing import Any
 
 from continuation.arrays import Array
-from continuation.compiled.calls import Handle, evaluate
-from continuation.compiled.dense import equilibrate, solve_augmented
-from continuation.compiled.jit import allocating, helper
-from continuation.follower.blocks import BEND, CORRECTION, ORIENTATION, POINT, TANGENT, TURN, WEIGHTS
-from continuation.follower.corrector import ROUNDING_FLOOR, STALLED
-from continuation.follower.residual import LEAST_SIZE, MOST_RESIDUAL
+from continuation.compiled.jit import helper, portable
+from continuation.follower.corrector import has_converged, has_sure_signs, is_hopeless, most_iterations, turn_of
 
-# These steps are converged to rounding, which takes a few iterations more than an ordinary tolerance does.
-_MOST_ITERATIONS = 12
-
-
-@helper
-def _find_pinned(values: Array, tangent: Array, pinned: Array) -> bool:
-    """Mark the unknowns whose equations hold exactly and involve no others: the branch lies in an invariant face."""
-    m = pinned.size
-    for i in range(m):
-        pinned[i] = tangent[i] == 0.0 and values[i] == 0.0
-    changed, some = True, False
-    while changed:
-        changed, some = False, False
-        for i in range(m):
-            for j in range(m + 1 if pinned[i] else 0):
-                if values[m + i * (m + 1) + j] != 0.0 and (j == m or not pinned[j]):
-                    pinned[i], changed = False, True
-            some |= pinned[i]
-    return some
+#: The vectors of one sample.
+POINT, TANGENT, WEIGHTS, TESTS, BEND, VECTORS = range(6)
+#: Its scalars. LOOK is zero, or asks Python to look AFTER this step, or to take it. A problem's own entries follow.
+NOISE, ORIENTATION, PARITY, TURN, CORRECTION, LOOK, OWN = range(7)
+AFTER, DECLINE = 1.0, 2.0
 
 
 @helper
-def _bordered(matrix: Array, values: Array, tangent: Array, weights: Array, gap: float) -> None:
-    """Fill `matrix` with the scaled system of `Corrector.advance`, and beside it the right side for the tangent."""
-    m = weights.size - 1
-    for j in range(m + 1):
-        unit = 1.0 / weights[j]
-        for i in range(m):
-            matrix[i, j] = values[m + i * (m + 1) + j] * unit
-        matrix[m, j] = tangent[j] * weights[j]
-    for i in range(m):
-        matrix[i, m + 1], matrix[i, m + 2] = -values[i], 0.0
-    matrix[m, m + 1], matrix[m, m + 2] = gap, 1.0
-    equilibrate(matrix, m + 1)
-
-
-@helper
-def _solves(values: Array, point: Array, weights: Array) -> bool:
-    """Tell whether the scaled residual is small, as `residual.py` defines it."""
-    m, largest = weights.size - 1, 1.0
-    for j in range(m + 1):
-        largest = max(largest, abs(point[j]))
-    for i in range(m):
-        terms = 0.0
-        for j in range(m + 1):
-            terms += abs(values[m + i * (m + 1) + j]) * (abs(point[j]) + LEAST_SIZE * min(1 / weights[j], largest))
-        if abs(values[i]) > MOST_RESIDUAL * terms:
-            return False
-    return True
-
-
-@allocating
-def correct(
-    handle: Handle, inputs: Array, slots: Array, origin: Array, step: float, tolerance: float, new: Array,
-    values: Array, scalars: Array,
-) -> float:  # fmt: skip
-    """Do what `Corrector.advance` does, for a compiled function of `inputs[slots]` that gives G and its Jacobian.
-
-    `origin`, `new` and `scalars` are rows of a `Block`, and `values` receives the function's output at the new point.
-    Return the last correction, which is inf on failure.
-    """
-    m, start, tangent, weights = slots.size - 1, origin[POINT], origin[TANGENT], origin[WEIGHTS]
-    matrix, pinned = np.empty((m + 1, m + 3)), np.empty(m, np.bool_)
-    scalars[CORRECTION] = math.inf
-    for j in range(m + 1):
-        new[POINT, j] = start[j] + step * (tangent[j] + step * origin[BEND, j])
-    previous, size, orientation, some = math.inf, math.inf, 0.0, False
-    for iteration in range(_MOST_ITERATIONS + 1):
-        gap = step
-        for j in range(m + 1):
-            inputs[slots[j]] = new[POINT, j]
-            gap -= tangent[j] * weights[j] ** 2 * (new[POINT, j] - start[j])
-        if iteration == _MOST_ITERATIONS or not evaluate(handle, values, inputs):
-            return math.inf
-        _bordered(matrix, values, tangent, weights, gap)
-        some = _find_pinned(values, tangent, pinned)
-        for i in range(m if some else 0):
-            for j in range(m + 3 if pinned[i] else 0):
-                matrix[i, j] = 0.0
-            for j in range(m + 1 if pinned[i] else 0):
-                matrix[j, i] = 1.0 if i == j else 0.0
-        orientation = solve_augmented(matrix)
-        size = 0.0
-        for j in range(m + 1):
-            size += matrix[j, m + 1] ** 2
-        size = math.sqrt(size)
-        is_converged = size <= tolerance or STALLED * previous < size < ROUNDING_FLOOR
-        if is_converged and (tolerance == math.inf or _solves(values, new[POINT], weights)):
-            break
-        if not size < 1.0 or (iteration > 1 and size > previous):
-            return math.inf
-        for j in range(m + 1):
-            new[POINT, j] += matrix[j, m + 1] / weights[j]
-        previous = size
-    stretch, drift = 0.0, 0.0
-    for j in range(m + 1):
-        new[TANGENT, j] = matrix[j, m + 2] / weights[j]
-        stretch += matrix[j, m + 2] ** 2
-        drift += ((new[POINT, j] - start[j] - step * tangent[j]) * weights[j]) ** 2
-    for j in range(m + 1):
-        new[BEND, j] = (new[TANGENT, j] / math.sqrt(stretch) - tangent[j]) / (2 * step) if step != 0.0 else 0.0
-    if some:
-        _bordered(matrix, values, tangent, weights, 0.0)
-        orientation = solve_augmented(matrix)
-    scalars[CORRECTION], scalars[ORIENTATION], scalars[TURN] = size, orientation, 0.0
-    if step != 0.0:
-        scalars[TURN] = max(math.acos(min(1.0, 1 / math.sqrt(stretch))), math.atan(2 * math.sqrt(drift) / abs(step)))
-    return size
-
-
-@helper
-def normalise(rows: Array) -> None:
-    """Bring the tangent of a `Block`'s row to unit length under its weights."""
+def _length(vector: Array, weights: Array) -> float:
     total = 0.0
-    for j in range(rows.shape[1]):
-        total += (rows[TANGENT, j] * rows[WEIGHTS, j]) ** 2
-    for j in range(rows.shape[1]):
-        rows[TANGENT, j] /= math.sqrt(total)
+    for j in range(vector.size):
+        total += (vector[j] * weights[j]) * (vector[j] * weights[j])
+    return math.sqrt(total)
+
+
+@helper
+def _complete(origin: Array, step: float, new: Array) -> float:
+    """Fill in the bend, and return the turn."""
+    stretch, drift = _length(new[TANGENT], origin[WEIGHTS]), 0.0
+    for j in range(new.shape[1]):
+        aside = (new[POINT, j] - origin[POINT, j] - step * origin[TANGENT, j]) * origin[WEIGHTS, j]
+        drift += aside * aside
+        new[BEND, j] = (new[TANGENT, j] * (1 / stretch) - origin[TANGENT, j]) * (0.5 / step) if step != 0.0 else 0.0
+    return turn_of(stretch, math.sqrt(drift), step)
+
+
+@portable
+def correct(
+    problem: Any, origin: Array, step: float, tolerance: float, new: Array, walls: Array, spectrum: Array,
+    scalars: Array,
+) -> bool:  # fmt: skip
+    """Do `Corrector.advance`. Return whether it succeeded."""
+    previous, weights = math.inf, origin[WEIGHTS]
+    for j in range(weights.size):
+        new[POINT, j] = origin[POINT, j] + step * (origin[TANGENT, j] + step * origin[BEND, j])
+    for iteration in range(most_iterations(tolerance)):
+        gap = step
+        for j in range(weights.size):
+            gap -= origin[TANGENT, j] * weights[j] * weights[j] * (new[POINT, j] - origin[POINT, j])
+        orientation, residual = problem.solve(origin, new, gap)
+        size = _length(new[BEND], weights)
+        if orientation == 0.0 or not size < math.inf:
+            return False
+        for j in range(weights.size if tolerance < math.inf else 0):
+            new[POINT, j] += new[BEND, j]
+        if has_converged(size, previous, residual, tolerance):
+            scalars[CORRECTION], scalars[ORIENTATION], scalars[PARITY], scalars[LOOK] = size, orientation, 1.0, 0.0
+            scalars[TURN] = _complete(origin, step, new)
+            least = problem.observe(origin, step, new, walls, spectrum, scalars)
+            if has_sure_signs(least, size, previous, tolerance):
+                return True
+        elif is_hopeless(size, previous, iteration):
+            return False
+        previous = size
+    return False
+
+
+@helper
+def normalise(new: Array) -> None:
+    """Bring the tangent of a row to unit length under its weights."""
+    factor = 1 / _length(new[TANGENT], new[WEIGHTS])
+    for j in range(new.shape[1]):
+        new[TANGENT, j] *= factor

@@ -17,13 +17,18 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
+from continuation.compiled.jit import portable
 from continuation.follower.curve import PRECISE, Sample, StepControl
 from continuation.follower.residual import MOST_RESIDUAL
 
 # Newton's method doubles its digits in each iteration; if it needs more than this, a shorter step serves better.
 _MOST_ITERATIONS = 9
-#: A correction that shrinks by less than `STALLED`, below `ROUNDING_FLOOR`, has met the rounding error of G.
-STALLED, ROUNDING_FLOOR = 0.5, 1e-8
+# To converge to rounding takes a few more.
+_FURTHER_ITERATIONS = 3
+# A correction has stalled if it is above this share of the one before.
+_STALLED = 0.5
+# Below this, it has then met the rounding error of G.
+_ROUNDING_FLOOR = 1e-8
 # A short step is corrected to this share of its length, or its direction would be noise.
 _SHARE_OF_STEP = 3e-3
 # The test functions belong to the iterate before the last correction. Each must exceed that correction by this
@@ -49,6 +54,43 @@ class Linear(NamedTuple):
     data: Any = None
 
 
+@portable
+def step_tolerance(usual: float, step: float) -> float:
+    """Return the tolerance for an ordinary step."""
+    return min(usual, max(PRECISE, _SHARE_OF_STEP * abs(step))) if step else usual
+
+
+@portable
+def most_iterations(tolerance: float) -> int:
+    """Return the limit of Newton's method."""
+    return _MOST_ITERATIONS + _FURTHER_ITERATIONS * (tolerance < PRECISE)
+
+
+@portable
+def has_converged(size: float, previous: float, residual: float, tolerance: float) -> bool:
+    """Tell whether a correction of this size is the last, unless the test functions need another."""
+    is_small = size <= tolerance or _STALLED * previous < size < _ROUNDING_FLOOR
+    return is_small and residual <= max(MOST_RESIDUAL, _RESIDUAL_PER_TOLERANCE * tolerance)
+
+
+@portable
+def has_sure_signs(least_test: float, size: float, previous: float, tolerance: float) -> bool:
+    """Tell whether a further correction would leave the signs of the test functions as they are, or is of no use."""
+    return least_test > _CLEAR * size or size > _STALLED * previous or size <= PRECISE or tolerance == math.inf
+
+
+@portable
+def is_hopeless(size: float, previous: float, iteration: int) -> bool:
+    """Tell whether Newton's method diverges."""
+    return size > 1.0 or (iteration > 1 and size > previous)
+
+
+@portable
+def turn_of(stretch: float, drift: float, step: float) -> float:
+    """Return the turn of a step: the angle whose secant is `stretch`, or that of an arc with this `drift` aside."""
+    return max(math.acos(min(1.0, 1 / stretch)), math.atan(2 * drift / abs(step))) if step else 0.0
+
+
 class Corrector(ABC):
     """Gives `Curve.advance` to a class that can linearise G."""
 
@@ -67,25 +109,22 @@ class Corrector(ABC):
 
     def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
         """Do `Curve.advance`."""
-        if tolerance is None:
-            usual = self.control.tolerance
-            tolerance = max(PRECISE, min(usual, _SHARE_OF_STEP * abs(step))) if step else usual
+        tolerance = step_tolerance(self.control.tolerance, step) if tolerance is None else tolerance
         row = origin.tangent * origin.weights**2
         straight = origin.u + step * origin.tangent
         u = straight if origin.bend is None else straight + step * step * origin.bend
-        previous, most_residual = math.inf, max(MOST_RESIDUAL, _RESIDUAL_PER_TOLERANCE * tolerance)
-        for iteration in range(_MOST_ITERATIONS):
+        previous = math.inf
+        for iteration in range(most_iterations(tolerance)):
             spend(_ITERATION_WORK)
             linear = self.solve(u, origin.frame, row[None], np.array([step - row @ (u - origin.u)]))
             if linear is None or not (size := origin.length(linear.delta)) < math.inf:
                 return None
-            stalled = size > STALLED * previous
             u = u if tolerance == math.inf else u + linear.delta
-            if (size <= tolerance or (stalled and size < ROUNDING_FLOOR)) and linear.residual <= most_residual:
+            if has_converged(size, previous, linear.residual, tolerance):
                 sample = self.observe(u, origin.frame, linear)
-                if stalled or size <= PRECISE or tolerance == math.inf or _least(sample.tests) > _CLEAR * size:
+                if has_sure_signs(_least(sample.tests), size, previous, tolerance):
                     return _complete(sample, origin, step, linear, size, origin.length(u - straight))
-            elif size > 1.0 or (iteration > 1 and size > previous):
+            elif is_hopeless(size, previous, iteration):
                 return None
             previous = size
         return None
@@ -96,12 +135,12 @@ def _least(tests: Array) -> float:
 
 
 def _complete(sample: Sample, origin: Sample, step: float, linear: Linear, size: float, drift: float) -> Sample:
-    """Fill in the tangent, and the turn: the angle between the tangents, or that of an arc with this `drift`."""
+    """Fill in the tangent, the bend and the turn."""
     null = linear.nulls[0]
     sample.tangent, sample.residual = null / sample.length(null), size
     sample.orientation *= linear.orientation
     if step:
         stretch = origin.length(null)
-        sample.turn = max(sample.turn, math.acos(min(1.0, 1 / stretch)), math.atan(2 * drift / abs(step)))
+        sample.turn = max(sample.turn, turn_of(stretch, drift, step))
         sample.bend = (null / stretch - origin.tangent) * (0.5 / step)
     return sample

@@ -11,7 +11,8 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.compiled.jit import kernel
-from continuation.follower.blocks import POINT, Block, Strider
+from continuation.follower.blocks import Block, Strider
+from continuation.follower.compiled_corrector import POINT
 from continuation.follower.corners import at_corner, meets_jump, round_corner
 from continuation.follower.curve import PRECISE, Curve, Ending, Found, Halt, Obstacle, Sample
 from continuation.follower.location import UnresolvedError
@@ -204,9 +205,11 @@ class Follower:
             if count:
                 strider.stride(self.origin, pace, count)
         self.pace[:] = pace.tolist()
-        if count:
-            track.add_stride(block.rows(slice(1, count)), new := strider.sample(block, count))
-            self.origin = new
+        if count and strider.most_steps:
+            track.samples += [strider.sample(block, row) for row in range(1, count + 1)]
+        elif count:
+            track.add_stride(block.rows(slice(1, count)), strider.sample(block, count))
+        self.origin = track.samples[-1] if count else self.origin
         return stop, strider.sample(block, count + 1) if stop == CROSSED else self.origin
 
     def _leap(self) -> bool:

@@ -22,7 +22,7 @@ from continuation.follower.corrector import Linear
 from continuation.follower.curve import PRECISE, Ending, Found, Sample
 from continuation.follower.location import Arc, UnresolvedError
 from continuation.problems.base.problem import Problem, free_values, stability_entries
-from continuation.problems.cycles.mesh import DEGREE, TO_POWERS, Mesh
+from continuation.problems.collocation.mesh import DEGREE, TO_POWERS, Mesh
 from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.record import CycleRecord, cycle_path
 from continuation.problems.equilibria.problem import DenseEquilibria
@@ -159,6 +159,7 @@ class RegimeCycles(Cycles):
     """Cycles that stay within one regime."""
 
     system: Regime
+    is_compiled = False
 
     def equilibria(self, sample: Sample) -> DenseEquilibria:
         return RegimeEquilibria(self.system)

@@ -6,7 +6,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 from continuation.arrays import Array
 from continuation.flows.stepper import DENSE_TERMS
 from continuation.problems.base.course import Pieces
-from continuation.problems.cycles.mesh import DEGREE
+from continuation.problems.collocation.mesh import DEGREE
 
 # A polynomial is sampled at these shares of its piece, and its best sample improved by so many Newton steps.
 _SAMPLED, _NEWTON_STEPS = np.linspace(0, 1, 9), 3

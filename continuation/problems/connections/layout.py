@@ -12,8 +12,7 @@ from continuation.compiled.system import System
 from continuation.flows.trajectory import Path
 from continuation.follower.box import FLOOR, LOWER, UPPER, Box, measure
 from continuation.follower.curve import Sample, guess
-from continuation.problems.connections.saddles import Saddles
-from continuation.problems.cycles.mesh import (
+from continuation.problems.collocation.mesh import (
     DEGREE,
     FEWEST_INTERVALS,
     FINENESS,
@@ -21,6 +20,7 @@ from continuation.problems.cycles.mesh import (
     Mesh,
     graded,
 )
+from continuation.problems.connections.saddles import Saddles
 from continuation.problems.cycles.record import CycleRecord
 
 # A state's unit is at least this share of the widest relative swing, lest a nearly constant state decide the distance.

@@ -22,12 +22,12 @@ from continuation.flows.trajectory import Path
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import PRECISE, Ending, Event, Halt, Obstacle, Sample, StepControl
 from continuation.problems.base.problem import Problem
+from continuation.problems.collocation.linearisation import Collocation
+from continuation.problems.collocation.mesh import FINENESS, PARAMETER_WEIGHT, STALE
 from continuation.problems.connections import ends
 from continuation.problems.connections.layout import connection_record, laid_out, surveyed
 from continuation.problems.connections.saddles import Saddles, saddles_near
 from continuation.problems.connections.starts import stored_path
-from continuation.problems.cycles.linearisation import Collocation
-from continuation.problems.cycles.mesh import FINENESS, PARAMETER_WEIGHT, STALE
 from continuation.problems.cycles.record import CycleRecord, as_path
 from normal_forms import loops
 
@@ -68,7 +68,7 @@ class Connections(Problem):
     ) -> None:  # fmt: skip
         super().__init__(system, On.CYCLE, 1, condition)
         self.n, self.anchors, self.is_loop, self.intervals = system.n, anchors, is_loop, intervals
-        self.collocation, self._level = Collocation(system, 1, self.box), system.inputs[system.slots[1]]
+        self.collocation, self._level = Collocation(system, self.box), system.inputs[system.slots[1]]
 
     def profile(self, u: Array) -> Array:
         """Return the nodes in `u`, one row each."""

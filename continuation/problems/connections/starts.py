@@ -9,8 +9,8 @@ from continuation.compiled.system import System
 from continuation.diagram.record import Record
 from continuation.flows.trajectory import Path
 from continuation.follower.curve import Found
+from continuation.problems.collocation.mesh import DEGREE
 from continuation.problems.connections.layout import units_of
-from continuation.problems.cycles.mesh import DEGREE
 from continuation.problems.cycles.record import as_path, cycle_path
 
 # A leg lies in an invariant face if a state with one stays below this share of its unit.

@@ -19,56 +19,40 @@ from continuation.compiled.pacing import longest_steps, pacer_of
 from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution
+from continuation.follower.blocks import Strider
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import Sample, guess
 from continuation.problems.base.problem import stability_entries
-from continuation.problems.cycles.floquet import multipliers
-from continuation.problems.cycles.linearisation import Collocation
-from continuation.problems.cycles.loops import Looping
-from continuation.problems.cycles.mesh import (
+from continuation.problems.collocation.adaptation import extra_turn, logarithms
+from continuation.problems.collocation.linearisation import Collocation
+from continuation.problems.collocation.mesh import (
     FINENESS,
     GREATEST,
     LEAST,
     MEAN,
     SPREAD,
-    STALE,
     SUMMARY_ROWS,
     UNIT,
     Mesh,
     Shape,
-    survey,
+    survey_profile,
 )
+from continuation.problems.cycles.compiled import CycleStrider, least_noise
+from continuation.problems.cycles.floquet import multipliers
+from continuation.problems.cycles.loops import Looping
 from continuation.problems.cycles.record import CycleRecord
 from continuation.problems.cycles.return_map import return_map
 from continuation.problems.equilibria.problem import DenseEquilibria
 from continuation.problems.periodic.problem import PeriodicProblem, multiplier_signals
 from normal_forms.expansion import Expansion
 
-# A positive state is held as its logarithm when its least value is below this share of its greatest. The error of the
-# mesh is relative to the amplitude, so it would swamp a much deeper dip.
-_DEEP_DIP = 1e-2
-# Its greatest must exceed this share of its size: where a species vanishes altogether, its logarithm has no limit.
-_PRESENT = 1e-3
 # A species below this share of its size all along a simulated loop is dying out, and is absent from the cycle.
 DYING_OUT = 1e-6
-# A branch is vertical if the parameter moves by less than the first, which is rounding, in a step longer than the
-# second. A shorter step could move as little at an ordinary fold.
-_VERTICAL, _TELLING_STEP = 1e-13, 1e-4
-# The least noise of the test functions there, so that a multiplier near one has no side.
-_VERTICAL_NOISE = 1e-3
-# Each unit by which the roughness, relative to the mesh's own, exceeds `STALE` counts as this many target turns. The
-# step control then shortens the steps where the cycle outruns its mesh.
-_TURNS_PER_ROUGHNESS = 2.5
 # The multipliers belong to the iterate before the last correction, and may err by this many times its length.
 _SENSITIVITY = 100
 # The return map is integrated explicitly. It takes seconds beyond this integral of |eigenvalue|, times the states.
 _DEAREST_EXPANSION = 5e4
 CycleSample = Sample[Mesh, Shape]
-
-
-def dips(system: System, least: Array, greatest: Array) -> Array:
-    """Tell which states are populations that dip deeply."""
-    return np.asarray(system.rare & (least > 0) & (least < _DEEP_DIP * greatest) & (greatest > _PRESENT * system.scale))
 
 
 class Collocated(Looping):
@@ -80,13 +64,20 @@ class Collocated(Looping):
         max_step=0.1, target_turn=0.17, resolution=3e-4, sameness=2e-6, tolerance=1e-5, has_corners=False, blur=0.02
     )
 
+    #: Whether the compiled corrector gives the samples that `solve` and `observe` do.
+    is_compiled = True
+
     def __init__(self, system: System, order: int = 1, intervals: int | None = None) -> None:
         super().__init__(system, On.CYCLE, order)
         self.n, self.order, self.intervals = system.n, order, intervals
-        self.collocation = Collocation(system, order, self.box)
+        self.forcing = None if system.is_autonomous else system.compiled.of([system.equations.forcing_period])
+        self.collocation = Collocation(system, self.box, self.forcing, order)
         self._pacer = pacer_of(system.equations)
         #: The number of multipliers of a cycle that is not forced.
         self.count = system.n - 1 - system.held
+        self._strider, count = None, system.n - system.is_autonomous
+        if self.is_compiled and self.free == 1 and count and not (system.held or self._pacer):
+            self._strider = CycleStrider(self.collocation, self.box.table, count, intervals or 0, self.control)
 
     def profile(self, u: Array) -> Array:
         """Return the nodes in `u`, one row each."""
@@ -106,7 +97,7 @@ class Collocated(Looping):
         """Return the unconverged sample with `states` at the nodes of `mesh`."""
         states = np.where(self.system.faces & (np.abs(states).max(axis=0) < DYING_OUT * self.system.scale), 0.0, states)
         least, greatest = states.min(axis=0), states.max(axis=0)
-        mesh = replace(mesh, logarithmic=mesh.logarithmic | dips(self.system, least, greatest))
+        mesh = replace(mesh, logarithmic=mesh.logarithmic | logarithms(self.system, mesh.logarithmic, least, greatest))
         return self.measured(np.concatenate([mesh.from_states(states).ravel(), [period], free]), mesh)
 
     def measured(self, u: Array, mesh: Mesh) -> CycleSample:
@@ -114,7 +105,7 @@ class Collocated(Looping):
         summary, density = np.empty((SUMMARY_ROWS, self.n)), np.empty(len(mesh.widths))
         sample = guess(u, np.empty(len(u)), mesh)
         sample.walls = np.empty(self.box.count)
-        measures = survey(
+        measures = survey_profile(
             u, mesh.widths, mesh.logarithmic, self.box.table, summary, density, sample.weights, sample.walls
         )
         sample.data = Shape(summary, density, *measures)
@@ -146,29 +137,29 @@ class Collocated(Looping):
         sample = self.measured(u, frame)
         shape = sample.data
         self.add_multipliers(sample, linear)
-        # A step after which the mesh no longer fits counts as one that turned too far.
-        sample.turn = (
-            _TURNS_PER_ROUGHNESS * self.control.target_turn * max(0.0, shape.roughness / frame.roughness - STALE)
-        )
+        sample.turn = extra_turn(shape.roughness, frame.roughness, self.control.target_turn)
         shape.stiffness = linear.data.stiffness
         return sample
 
     def add_multipliers(self, sample: CycleSample, linear: Linear) -> None:
         """Give a sample its multipliers, with their errors and their test functions."""
-        logs, phases, sample.noise, sample.data.accuracy = multipliers(
-            self.collocation, sample.u, sample.frame, linear.data, sample.frame.exacting
+        logs, phases, sample.noise, sample.data.accuracy, sample.data.needs_split = multipliers(
+            self.collocation, sample.u, sample.frame, linear.data
         )
         sample.spectrum, sample.tests, sample.parity = multiplier_signals(logs, phases)
 
+    def strider(self, origin: CycleSample) -> Strider | None:
+        """Multipliers that need a finer mesh are left to Python."""
+        return None if origin.frame.exacting or origin.data.needs_split else self._strider
+
     def advance(self, origin: CycleSample, step: float, tolerance: float | None = None) -> CycleSample | None:
-        new = super().advance(origin, step, tolerance)
-        if (
-            new is not None
-            and abs(step) > _TELLING_STEP
-            and abs(new.u[-1] - origin.u[-1]) * new.weights[-1] < _VERTICAL
-        ):
-            # Where the parameter stands still, its rounding decides a multiplier near one; a turn there is no fold.
-            new.noise = max(new.noise, _VERTICAL_NOISE)
+        if (strider := self.strider(origin)) is not None:
+            if self.collocation.scheme is None and (first := strider.advance(origin, step, math.inf)) is not None:
+                self.collocation.choose_scheme(first.data.stiffness)
+            if (new := strider.advance(origin, step, tolerance)) is None or not math.isnan(new.noise):
+                return new
+        if (new := super().advance(origin, step, tolerance)) is not None:
+            new.noise = max(new.noise, least_noise((new.u[-1] - origin.u[-1]) * new.weights[-1], step))
         return new
 
     def converge(self, rough: CycleSample) -> CycleSample | None:

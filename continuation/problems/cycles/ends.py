@@ -12,9 +12,10 @@ from continuation.arrays import LARGEST_LOG
 from continuation.diagram.kinds import Kind
 from continuation.follower.curve import Ending, Found, Sample
 from continuation.follower.follower import nearest_point
+from continuation.problems.collocation.mesh import FEWEST_INTERVALS, LEAST, MEAN, SPREAD, Mesh
+from continuation.problems.cycles.compiled import SMALLEST_STATE
 from continuation.problems.cycles.discretised import Collocated
 from continuation.problems.cycles.loops import ROUGHLY_SETTLED, loop_end
-from continuation.problems.cycles.mesh import FEWEST_INTERVALS, LEAST, MEAN, SPREAD, Mesh
 from continuation.problems.periodic.problem import SETTLED
 
 # While the amplitude shrinks, a step covers at most this share of it, so as not to pass through the Hopf point.
@@ -39,8 +40,6 @@ _DWARFING = 10
 
 # A family is given up at this many times its shortest period, since the mesh and the cost grow with the period.
 _LONGEST = 1e4
-# It is also given up when a population falls below this, shortly before it would underflow.
-_SMALLEST_STATE = 1e-250
 # The product of two populations, as in a rate of infection, underflows once both are below this.
 _SMALLEST_FACTOR = 1e-150
 
@@ -97,12 +96,12 @@ def long_period(problem: Collocated, samples: Sequence[Sample]) -> Ending | None
     last, period = samples[-1], problem.period(samples[-1])
     if not problem.system.is_autonomous or period <= problem.period(samples[-2]):
         return None
-    is_gone = last.frame.logarithmic & (last.data.summary[LEAST] < _SMALLEST_STATE)
+    is_gone = last.frame.logarithmic & (last.data.summary[LEAST] < SMALLEST_STATE)
     is_long = period > _LONGEST * problem.period(samples[0]) and period > _LONGEST * min(map(problem.period, samples))
     if ending := loop_end(problem, samples, ROUGHLY_SETTLED if is_gone.any() or is_long else SETTLED):
         return ending
     if is_gone.any():
-        return problem.at_underflow(last, int(np.argmax(is_gone)), _SMALLEST_STATE)
+        return problem.at_underflow(last, int(np.argmax(is_gone)), SMALLEST_STATE)
     reason = f"the period has grown {_LONGEST:g}-fold at {problem.where(last)}, with no loop in sight"
     return Ending(f"{reason}; end the range before that value", complete=False) if is_long else None
 

@@ -10,15 +10,18 @@ for the multipliers alone.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.budget import spend
+from continuation.compiled.calls import ADDRESS
+from continuation.compiled.jit import allocating, kernel, portable
 from continuation.compiled.products import product_eigenvalues
-from continuation.problems.cycles.collocation import TRUNCATION, transfer_matrices
-from continuation.problems.cycles.linearisation import Collocation, Condensed
-from continuation.problems.cycles.mesh import DEGREE, GAUSS, RADAU, Mesh
+from continuation.problems.collocation.condensation import TRUNCATION, transfer_matrices
+from continuation.problems.collocation.linearisation import LESSER, TRACE, Collocation, Condensed, Equations
+from continuation.problems.collocation.mesh import DEGREE, GAUSS, RADAU, Mesh
 
 # Errors and sizes of multipliers are given here for the logs of their moduli.
 
@@ -62,43 +65,121 @@ _SCHUR_WORK = 0.01
 _LEAST_FORCED_DOUBT = 1e-9
 
 
-def multipliers(
-    equations: Collocation, u: Array, mesh: Mesh, part: Condensed, exacting: bool
-) -> tuple[Array, Array, float, float]:
-    """Return the logs of the moduli, the phases, the noise of the test functions, and the relative accuracy."""
-    if equations.n == 1 and equations.forcing is None:
-        return np.zeros(0), np.zeros(0, complex), _FLOOR, _FLOOR  # A rotation on a circle has only the trivial one.
-    logs, phases, doubt, missing = _estimate(equations, u, mesh, part)
-    laws = equations.system.held
-    if len(logs) == 1 and not laws:
-        # Liouville's formula gives a single multiplier outright.
-        error = min(doubt + abs(missing), _QUADRATURE_ERROR * (1 + float(part.stiffness.sum()))) + _FLOOR
-        return np.array([part.trace]), np.ones(1, complex), error, error
-    # If the mesh fails only the fastest decay, and that stands well apart, Liouville's formula corrects it.
-    apart = not laws and missing < 0 and logs[-1] < min(_FAST_DECAY, logs[-2] - _WELL_APART)
-    unmended = _TRUNCATION_SAFETY * part.lesser if apart else max(abs(missing), part.lesser * _TRUNCATION_SAFETY)
+@allocating
+def _estimate(f: Equations, part: Condensed, u: Array, logs: Array, phases: Array) -> tuple[float, float]:
+    """Write logs and phases. Return the error that the trivial multiplier shows, and the gap to Liouville's sum."""
+    factors = np.empty((part.links.shape[0], logs.size, logs.size))
+    trivial, defect = transfer_matrices(
+        f.handle, part.inputs, u, f.edges, f.logarithmic, f.drift, part.scale, part.stiffness, part.links, factors
+    )
+    if not math.isfinite(trivial + defect):
+        for i in range(logs.size):
+            logs[i], phases[i] = 0.0, 1.0
+        return math.inf, 0.0
+    product_eigenvalues(factors, logs, phases)
+    missing, doubt = part.sums[TRACE] - trivial, _LEAST_FORCED_DOUBT
+    for i in range(logs.size):
+        missing -= logs[i]
+    if not f.length[ADDRESS]:
+        return _TRIVIAL_SAFETY * (abs(trivial) + defect), missing
+    # A forced cycle has no trivial multiplier; the truncation error of the unstiff intervals stands in for it.
+    for i in range(part.stiffness.size):
+        doubt += TRUNCATION * min(part.stiffness[i], _UNSTIFF) ** 9
+    return doubt, missing
+
+
+@portable
+def _by_liouville(part: Condensed, logs: Array, phases: Array, error: float) -> float:
+    """Take a single multiplier from Liouville's formula. Return its error, which is at most the given one."""
+    logs[0], phases[0] = part.sums[TRACE], 1.0
+    return min(error, _QUADRATURE_ERROR * (1 + float(part.stiffness.sum()))) + _FLOOR
+
+
+@portable
+def _unmended(logs: Array, missing: float, lesser: float, has_laws: bool) -> float:
+    """Return the error of the logs. If the mesh fails only a decay that stands apart, Liouville's formula mends it."""
+    if not has_laws and missing < 0 and logs[-1] < min(_FAST_DECAY, logs[-2] - _WELL_APART):
+        return _TRUNCATION_SAFETY * lesser
+    return max(abs(missing), _TRUNCATION_SAFETY * lesser)
+
+
+@portable
+def _mend(logs: Array, phases: Array, missing: float) -> None:
+    if missing < 0 and phases[-1].imag == 0 and (logs.size == 1 or logs[-1] < logs[-2] - _APART):
+        logs[-1] += missing
+
+
+@portable
+def _noise(logs: Array, doubt: float) -> float:
+    if doubt + _FLOOR < _MOST_NOISE:
+        return doubt + _FLOOR
+    for i in range(logs.size):
+        if not abs(logs[i]) > _CLEAR * doubt:
+            return math.inf
+    return _MOST_NOISE
+
+
+@allocating
+def plain_multipliers(f: Equations, part: Condensed, u: Array, logs: Array, phases: Array) -> tuple[float, float]:
+    """Do `multipliers` in place, along a branch without conserved totals. Return NaN if the mesh must be split."""
+    doubt, missing = _estimate(f, part, u, logs, phases)
+    if logs.size == 1:
+        error = _by_liouville(part, logs, phases, doubt + abs(missing))
+        return error, error
+    unmended = _unmended(logs, missing, part.sums[LESSER], False)
+    _mend(logs, phases, missing)
+    return math.nan if unmended > _BRANCH_ERROR else _noise(logs, doubt), doubt + unmended + _FLOOR
+
+
+@kernel
+def _estimate_kernel(fields: Any, arrays: Any, u: Array, logs: Array, phases: Array) -> tuple[float, float]:
+    return _estimate(Equations(*fields), Condensed(*arrays), u, logs, phases)
+
+
+class Multipliers(NamedTuple):
+    """The logs of the moduli and the phases; the noise of the test functions, and the relative accuracy."""
+
+    logs: Array
+    phases: Array
+    noise: float
+    accuracy: float
+    needs_split: bool = False
+
+
+def multipliers(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> Multipliers:
+    """Return the multipliers of the cycle that `part` was condensed at, on a finer mesh if they need one."""
+    d, laws, exacting = equations.n - (equations.length is None), equations.system.held, mesh.exacting
+    logs, phases = np.empty(d), np.empty(d, complex)
+
+    def estimate(u: Array, mesh: Mesh, part: Condensed) -> tuple[float, float]:
+        spend(len(mesh.widths) * _SCHUR_WORK * d**3)
+        return _estimate_kernel(equations.fields(mesh, GAUSS), tuple(part), u, logs, phases)
+
+    if not d:
+        return Multipliers(logs, phases, _FLOOR, _FLOOR)  # A rotation on a circle has only the trivial one.
+    doubt, missing = estimate(u, mesh, part)
+    if d == 1 and not laws:
+        return Multipliers(logs, phases, error := _by_liouville(part, logs, phases, doubt + abs(missing)), error)
+    unmended = _unmended(logs, missing, part.sums[LESSER], laws > 0)
     pieces, scheme, resolved = None, GAUSS, "all"
     if unmended > (_EXACT_ERROR if exacting else _BRANCH_ERROR):
         pieces, scheme, resolved = _pieces(equations, u, mesh, part.stiffness, exacting)
     if pieces is not None and (resolved != "all" or pieces.max() > 1):
         fine, g = mesh.split(pieces), equations.globals
         fine_u = np.concatenate([mesh.interpolate(u[:-g].reshape(-1, equations.n), fine.nodes).ravel(), u[-g:]])
-        if (fine_part := equations.condensed(fine_u, fine, scheme=scheme)) is not None:
-            logs, phases, doubt, missing = _estimate(equations, fine_u, fine, fine_part)
-            unmended = max(abs(missing), _TRUNCATION_SAFETY * fine_part.lesser)
+        if (fine_part := equations.condensed(fine_u, fine, scheme)) is not None:
+            doubt, missing = estimate(fine_u, fine, fine_part)
+            unmended = max(abs(missing), _TRUNCATION_SAFETY * fine_part.sums[LESSER])
         # Decay that is not resolved is underrated, so a verdict of "stable" still stands.
         if fine_part is None or resolved == "nothing" or (resolved == "growth" and logs[0] > _SURELY_STABLE):
             doubt = math.inf
-    accuracy = doubt + unmended + _FLOOR
-    if missing < 0 and phases[-1].imag == 0 and (len(logs) == 1 or logs[-1] < logs[-2] - _APART):
-        logs[-1] += missing
+    _mend(logs, phases, missing)
+    kept = np.arange(d)
     for _ in range(laws):
-        held = np.argmin(np.abs(logs + equations.system.restoring_rate * u[-equations.globals]))
-        logs, phases = np.delete(logs, held), np.delete(phases, held)
-    noise = doubt + _FLOOR
-    if not noise < _MOST_NOISE:
-        noise = _MOST_NOISE if (np.abs(logs) > _CLEAR * doubt).all() else math.inf
-    return logs, phases, noise, accuracy
+        kept = np.delete(kept, np.argmin(np.abs(logs[kept] + equations.system.restoring_rate * u[-equations.globals])))
+    return Multipliers(
+        logs[kept], phases[kept], _noise(logs[kept], doubt), doubt + unmended + _FLOOR, pieces is not None
+    )
 
 
 def _pieces(equations: Collocation, u: Array, mesh: Mesh, stiffness: Array, exacting: bool) -> tuple[Array, Array, str]:
@@ -123,33 +204,3 @@ def _pieces(equations: Collocation, u: Array, mesh: Mesh, stiffness: Array, exac
         if pieces.sum() <= max(_MOST_PIECES if exacting else _MOST_BRANCH_PIECES, _PIECES_PER_INTERVAL * len(pieces)):
             return pieces.astype(int), RADAU, resolved
     return np.ones(len(stiffness), int), RADAU, "nothing"
-
-
-def _estimate(equations: Collocation, u: Array, mesh: Mesh, part: Condensed) -> tuple[Array, Array, float, float]:
-    """Return logs and phases, the error that the trivial multiplier shows, and the gap to Liouville's sum."""
-    d = equations.n - (equations.forcing is None)
-    factors, logs, phases = np.empty((len(part.links), d, d)), np.zeros(d), np.ones(d, complex)
-    trivial, defect = transfer_matrices(
-        equations.handle,
-        part.inputs,
-        u,
-        mesh.edges,
-        mesh.logarithmic,
-        mesh.drift,
-        part.scale,
-        part.stiffness,
-        part.links,
-        factors,
-    )
-    if not math.isfinite(trivial + defect):
-        return logs, phases, math.inf, 0.0
-    spend(len(factors) * _SCHUR_WORK * d**3)
-    product_eigenvalues(factors, logs, phases)
-    missing = part.trace - trivial - sum(logs.tolist())
-    # A forced cycle has no trivial multiplier; the truncation error of the unstiff intervals stands in for it.
-    doubt = (
-        _TRIVIAL_SAFETY * (abs(trivial) + defect)
-        if d < equations.n
-        else TRUNCATION * float((np.minimum(part.stiffness, _UNSTIFF) ** 9).sum()) + _LEAST_FORCED_DOUBT
-    )
-    return logs, phases, doubt, missing

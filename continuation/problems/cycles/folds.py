@@ -9,8 +9,8 @@ from continuation.diagram.solution import SpecialPoint
 from continuation.follower.curve import Ending, Found, Sample
 from continuation.follower.follower import nearest_point
 from continuation.problems.base.start import Doubt, Start
+from continuation.problems.collocation.mesh import MEAN
 from continuation.problems.cycles.ends import at_hopf
-from continuation.problems.cycles.mesh import MEAN
 from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.starts import hopf_direction
 from continuation.problems.equilibria.curves.problem import CriticalEquilibria

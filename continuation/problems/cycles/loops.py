@@ -4,6 +4,7 @@ The parameter nears a loop through saddles exponentially in the period T, and a 
 """
 
 import dataclasses
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -39,12 +40,17 @@ _STEP_OFF = 1e-3
 _FOLD_STEPS = 10
 # The law 1/T^2 holds only to leading order, so it must predict the fold to this share of the way that is left.
 _LAW_SLACK = 0.2
+# A search that has failed is made again only when the period has changed by this share.
+_RETRY_AFTER = 0.05
 # A note gives at most this many coordinates of a saddle, to stay readable.
 _STATES_SHOWN = 6
 
 
 class Looping(PeriodicProblem):
     """Periodic solutions of a flow."""
+
+    #: The period at which a saddle-node on the solution was last sought.
+    sought_at = math.inf
 
     @abstractmethod
     def equilibria(self, sample: Sample) -> DenseEquilibria:
@@ -76,7 +82,8 @@ def loop_end(problem: Looping, samples: Sequence[Sample], stillness: float) -> E
         error = (moved + _MESH_ERROR) * unit
         kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
         return _ending(problem, last, kind, last.u[-1], error, saddles, f"a {kind} loop")
-    if moved <= max(_SETTLED_AT_FOLD, stillness) and (fold := _saddle_node(problem, last, earlier)) is not None:
+    is_due = stillness >= ROUGHLY_SETTLED or abs(problem.period(last) / problem.sought_at - 1) > _RETRY_AFTER
+    if is_due and moved <= max(_SETTLED_AT_FOLD, stillness) and (fold := _saddle_node(problem, last, earlier)):
         place, what = fold.sample.u, "a saddle-node on the cycle"
         return _ending(problem, last, Kind.SNIC, place[-1], fold.point.error, place[None, :-1], what)
     return None
@@ -145,6 +152,7 @@ def _saddles(problem: Looping, sample: Sample) -> Array:
 
 def _saddle_node(problem: Looping, last: Sample, earlier: Milestone) -> Found | None:
     """Return the fold of equilibria that the cycle nears, if the parameter nears it as 1/period^2."""
+    problem.sought_at = problem.period(last)
     ratio = (problem.period(last) / earlier.period) ** 2
     left = (last.u[-1] - earlier.free[-1]) / (ratio - 1)
     equilibria = problem.equilibria(last)

@@ -6,7 +6,7 @@ from continuation.follower.curve import PRECISE, Event
 from continuation.follower.location import UnresolvedError
 from continuation.follower.passage import relocate
 from continuation.problems.base.classification import UNCERTAIN, classify
-from continuation.problems.cycles.adaptation import moved
+from continuation.problems.collocation.adaptation import moved
 from continuation.problems.cycles.discretised import Collocated
 from normal_forms.result import Criticality
 

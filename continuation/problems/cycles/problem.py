@@ -10,12 +10,13 @@ from continuation.arrays import TINY, Array
 from continuation.diagram.solution import SpecialPoint
 from continuation.follower.curve import PRECISE, Ending, Event, Halt, Obstacle, Sample
 from continuation.problems.base.problem import Problem
-from continuation.problems.cycles import adaptation, ends, loops, points
-from continuation.problems.cycles.discretised import Collocated
-from continuation.problems.cycles.mesh import (
+from continuation.problems.collocation import adaptation
+from continuation.problems.collocation.mesh import (
     Mesh,
 )
-from continuation.problems.periodic.problem import ADAPTATION_ROUNDS, multiplier_signals
+from continuation.problems.cycles import ends, loops, points
+from continuation.problems.cycles.discretised import Collocated
+from continuation.problems.periodic.problem import multiplier_signals
 
 # Each period doubling doubles the mesh; this bounds the time of a step and the memory of a branch.
 MAX_INTERVALS = 20_000
@@ -38,8 +39,8 @@ _ALIKE = 0.3
 class Cycles(Collocated):
     """Periodic orbits of an autonomous or forced flow."""
 
-    def adapted(self, sample: Sample, rounds: int = ADAPTATION_ROUNDS, converge: Problem | None = None) -> Sample:
-        return adaptation.adapted(self, sample, rounds, converge or self)
+    def adapted(self, sample: Sample, rounds: int | None = None, converge: Problem | None = None) -> Sample:
+        return adaptation.adapted(self, sample, rounds or adaptation.ADAPTATION_ROUNDS, converge or self)
 
     def prepared(self, sample: Sample) -> Sample:
         flat = np.zeros(len(sample.u), bool)

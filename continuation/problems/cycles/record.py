@@ -10,7 +10,7 @@ from continuation.arrays import TINY, Array
 from continuation.diagram.record import Record
 from continuation.flows.trajectory import Path
 from continuation.problems.base.course import Course, Pieces
-from continuation.problems.cycles.mesh import DEGREE, TO_POWERS, Mesh
+from continuation.problems.collocation.mesh import DEGREE, TO_POWERS, Mesh
 from continuation.problems.periodic.record import PeriodicRecord
 
 # A state does not rotate if it returns to within this share of its size.

@@ -10,8 +10,8 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.flows.series import Guard, land, transport
-from continuation.problems.cycles.linearisation import Collocation
-from continuation.problems.cycles.mesh import DEGREE, Mesh
+from continuation.problems.collocation.linearisation import Collocation
+from continuation.problems.collocation.mesh import DEGREE, Mesh
 from normal_forms.expansion import Expansion
 
 # Mesh intervals in one link. Each link restarts on the cycle, so a short one does not drift off an unstable cycle;
@@ -24,13 +24,13 @@ def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, u
 
     The section is the plane through the first node, normal to the flow; with forcing it is the start of a period.
     """
-    system, n, slot = equations.system, equations.n, equations.slots[-1]
+    system, n, slot = equations.system, equations.n, equations.system.slots[-1]
     times = np.append(mesh.edges[:-1:_INTERVALS_PER_LINK], 1.0) * tail[0]
     starts = system.place(states[:: DEGREE * _INTERVALS_PER_LINK], tail[1:], times[:-1])
     # A state that dips deeply is measured against its own size in each link.
     local = np.where(mesh.logarithmic, starts[:, :n], units)
     stretch = local / local[0]
-    guard = _forcing_guard(equations) if equations.forcing else _plane_guard(equations, starts, local)
+    guard = _forcing_guard(equations) if equations.length else _plane_guard(equations, starts, local)
 
     def derivative(order: int, directions: Array) -> Array:
         whole = np.zeros((len(directions), *starts.shape))
@@ -56,9 +56,9 @@ def _plane_guard(equations: Collocation, starts: Array, local: Array) -> Guard:
 
 def _forcing_guard(equations: Collocation) -> Guard:
     def guard(series: Array) -> Array:
-        assert equations.forcing is not None
+        assert equations.length is not None
         gap = series[..., equations.n].copy()
-        gap[:, -1] -= equations.order * equations.forcing.series(series.shape[2] - 1)(
+        gap[:, -1] -= equations.multiple * equations.length.series(series.shape[2] - 1)(
             series[:, -1].reshape(len(series), -1)
         )
         return gap

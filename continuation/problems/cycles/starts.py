@@ -13,9 +13,9 @@ from continuation.flows.trajectory import Path
 from continuation.follower.curve import Found, Sample
 from continuation.problems.base.start import Doubt, Start
 from continuation.problems.base.switching import probe
+from continuation.problems.collocation.adaptation import TOO_ROUGH
+from continuation.problems.collocation.mesh import FEWEST_INTERVALS, Mesh
 from continuation.problems.cycles import ends
-from continuation.problems.cycles.adaptation import TOO_ROUGH
-from continuation.problems.cycles.mesh import FEWEST_INTERVALS, Mesh
 from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.record import cycle_path
 from continuation.problems.cycles.waves import ellipse, waves

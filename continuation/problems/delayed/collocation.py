@@ -16,13 +16,14 @@ import scipy.sparse.linalg
 from continuation.arrays import LARGEST_LOG, Array
 from continuation.budget import spend
 from continuation.compiled.delays import DelayedField
+from continuation.compiled.field import Field
 from continuation.compiled.jit import kernel
 from continuation.compiled.system import System
 from continuation.follower.box import Box
 from continuation.follower.corrector import Linear
 from continuation.follower.residual import scaled_residual, term_sizes
-from continuation.problems.cycles.linearisation import DAMPED, Collocation
-from continuation.problems.cycles.mesh import DEGREE, GAUSS, PLACE, RADAU, SLOPE, TO_POWERS, WEIGHT, Mesh
+from continuation.problems.collocation.linearisation import Collocation
+from continuation.problems.collocation.mesh import DEGREE, GAUSS, PLACE, SLOPE, TO_POWERS, WEIGHT, Mesh
 
 _NODES, _ORDERS = np.arange(DEGREE + 1), np.arange(1, DEGREE + 1)
 # The bordering rows are full. They are made this small, so that they become pivots last and fill nothing.
@@ -72,8 +73,8 @@ def _permutation_sign(order: Array) -> float:
 class DelayedCollocation(Collocation):
     """The collocation equations of a system with delays."""
 
-    def __init__(self, system: System, order: int, box: Box) -> None:
-        super().__init__(system, order, box)
+    def __init__(self, system: System, box: Box, length: Field | None, multiple: int) -> None:
+        super().__init__(system, box, length, multiple)
         self.delayed = DelayedField(system)
 
     def motion(self, u: Array, mesh: Mesh, times: Array, *, causal: bool = False) -> _Motion:
@@ -108,7 +109,7 @@ class DelayedCollocation(Collocation):
 
     def linearised(self, u: Array, mesh: Mesh, *, causal: bool = False) -> tuple[Linearised, _Motion]:
         """Linearise at the collocation points."""
-        scheme, count, n = GAUSS if self._scheme is None else self._scheme, len(mesh.widths), self.n
+        scheme, count, n = GAUSS if self.scheme is None else self.scheme, len(mesh.widths), self.n
         # Radau's last point is the end of its interval, and must be read there and not in the next.
         shares = np.minimum(scheme[:, PLACE], 1 - 1e-9)
         motion = self.motion(u, mesh, (mesh.edges[:-1, None] + mesh.widths[:, None] * shares).ravel(), causal=causal)
@@ -119,8 +120,8 @@ class DelayedCollocation(Collocation):
             * -lengths[:, None, None, None, None]
         )
         stiffness = np.abs(np.einsum("icaa->ica", blocks[:, :, 0])).max(axis=(1, 2))
-        if self._scheme is None and np.isfinite(stiffness).all():
-            self._scheme = RADAU if stiffness.min() > DAMPED else GAUSS
+        if self.scheme is None and np.isfinite(stiffness).all():
+            self.choose_scheme(stiffness)
             return self.linearised(u, mesh, causal=causal)
         first, basis = motion.first.reshape(count, DEGREE, -1), motion.basis.reshape(count, DEGREE, -1, DEGREE + 1)
         return Linearised(first, basis, blocks, scheme[:, SLOPE:].copy(), units, stiffness), motion
@@ -168,7 +169,7 @@ class DelayedCollocation(Collocation):
             * _permutation_sign(factors.perm_c)
         )
         # A species that is absent from the cycle stays absent exactly.
-        for j in () if perturbation else self.faces:
+        for j in () if perturbation else np.flatnonzero(self.system.faces).tolist():
             if not u[j:-g:n].any() and not rows[:, j:-g:n].any():
                 solution[:, j:-g:n] = 0.0
         # Each interval and state adds a factor that does not depend on the cycle.
@@ -178,14 +179,14 @@ class DelayedCollocation(Collocation):
     def _phase(self, u: Array, mesh: Mesh, linear: Linearised, motion: _Motion) -> tuple[Array, float]:
         """Return the row and the right side of the phase condition or, with forcing, of that on the period."""
         row, g = np.zeros(len(u)), self.globals
-        if self.forcing is not None:
+        if self.length is not None:
             inputs = self.system.place(self.system.guess, u[len(u) - g + 1 :])
-            values = self.order * self.forcing.linear(self.system.slots)(inputs)
+            values = self.multiple * self.length.linear(self.system.slots)(inputs)
             row[-g:] = np.append(1.0, -values[1:])
             return row, float(values[0] - u[-g])
-        assert self._scheme is not None
+        assert self.scheme is not None
         weighted = (
-            motion.speeds.reshape(-1, DEGREE, self.n) * (mesh.widths[:, None] * self._scheme[:, WEIGHT])[..., None]
+            motion.speeds.reshape(-1, DEGREE, self.n) * (mesh.widths[:, None] * self.scheme[:, WEIGHT])[..., None]
         )
         parts = np.einsum("cj,icn->ijn", linear.basis[0, :, 0], weighted / linear.units**2)
         parts[:, 0] += np.roll(parts[:, -1], 1, axis=0)

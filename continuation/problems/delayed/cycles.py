@@ -35,10 +35,11 @@ class DelayedCycles(Cycles):
     """The test functions are cut off at the modulus beyond which all multipliers are known."""
 
     collocation: DelayedCollocation
+    is_compiled = False
 
     def __init__(self, system: System, order: int = 1, intervals: int | None = None) -> None:
         super().__init__(system, order, intervals)
-        self.collocation, self.count = DelayedCollocation(system, order, self.box), _MULTIPLIERS
+        self.collocation, self.count = DelayedCollocation(system, self.box, self.forcing, order), _MULTIPLIERS
 
     def equilibria(self, sample: Sample) -> DelayedEquilibria:
         return DelayedEquilibria(self.system)

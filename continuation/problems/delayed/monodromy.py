@@ -13,7 +13,7 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.budget import spend
 from continuation.compiled.jit import helper, kernel
-from continuation.problems.cycles.mesh import DEGREE
+from continuation.problems.collocation.mesh import DEGREE
 from continuation.problems.delayed.collocation import Linearised
 
 # All multipliers beyond this modulus are sought, unless they are too many.

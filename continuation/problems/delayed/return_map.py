@@ -15,7 +15,7 @@ from continuation.compiled.system import System
 from continuation.flows.delayed import DelayRunner
 from continuation.flows.history import fitted
 from continuation.flows.trajectory import Outcome, Path
-from continuation.problems.cycles.mesh import Mesh
+from continuation.problems.collocation.mesh import Mesh
 from continuation.problems.delayed import chebyshev
 from normal_forms.expansion import Expansion
 

@@ -13,30 +13,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.compiled.calls import Handle
 from continuation.compiled.dense import arrange, eigenvalues
 from continuation.compiled.jit import allocating, kernel, method
 from continuation.compiled.system import System
 from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution, SpecialPoint
-from continuation.follower.blocks import (
+from continuation.follower.blocks import Block, KernelStrider, Strider, columns, fill
+from continuation.follower.box import measure
+from continuation.follower.compiled_corrector import (
     AFTER,
+    CORRECTION,
     DECLINE,
     LOOK,
     NOISE,
     POINT,
     TESTS,
     WEIGHTS,
-    Block,
-    Strider,
-    columns,
-    fill,
+    normalise,
 )
-from continuation.follower.box import measure
-from continuation.follower.compiled_corrector import correct, normalise
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import PRECISE, Ending, Event, Found, Sample, StepControl, guess
 from continuation.problems.base.classification import classify
+from continuation.problems.base.compiled_dense import Dense, new_dense, solve_dense
 from continuation.problems.base.dense import Roots
 from continuation.problems.base.expansion import expand_equations
 from continuation.problems.base.problem import Problem
@@ -87,32 +85,22 @@ def spectrum_of(values: Array, stride: int, weights: Array, n: int, laws: int, r
 class _Compiled(NamedTuple):
     """What a compiled step needs. `noise` is that of the eigenvalues, relative to the largest entry."""
 
-    handle: Handle
-    inputs: Array
-    slots: Array
+    dense: Dense
     box: Array
     laws: int
     rate: float
     noise: float
+    is_corrected: bool
 
 
-@method(_Compiled, "step")
-def _step(
-    f: Any,
-    origin: Array,
-    step: float,
-    tolerance: float,
-    new: Array,
-    walls: Array,
-    spectrum: Array,
-    scalars: Array,
-) -> None:
-    """Do what `blocks.py` asks of a problem."""
-    n = f.slots.size - 1
-    values = np.empty(n * (n + 2))
-    size = correct(f.handle, f.inputs, f.slots, origin, step, tolerance, new, values, scalars)
-    if not size < math.inf:
-        return
+@method(_Compiled, "solve")
+def _solve(f: Any, origin: Array, new: Array, gap: float) -> tuple[float, float]:
+    return solve_dense(f.dense, origin, new, gap)
+
+
+@method(_Compiled, "observe")
+def _observe(f: Any, origin: Array, step: float, new: Array, walls: Array, spectrum: Array, scalars: Array) -> float:
+    n, values, size = spectrum.size + f.laws, f.dense.values, scalars[CORRECTION]
     for j in range(n + 1):
         new[WEIGHTS, j] = measure(f.box, j, new[POINT, j], walls)
     normalise(new)
@@ -120,16 +108,19 @@ def _step(
     least = math.inf
     for i in range(found.size):
         spectrum[i], new[TESTS, i], least = found[i], found[i].real, min(least, abs(found[i]))
-    scalars[NOISE] = largest * (f.noise + _NOISE_PER_CORRECTION * size * (size < _LARGEST_CORRECTION and tolerance < 1))
+    scalars[NOISE] = largest * (
+        f.noise + _NOISE_PER_CORRECTION * size * (size < _LARGEST_CORRECTION and f.is_corrected)
+    )
     near_end = min(walls[2 * n], walls[2 * n + 1]) < _NEAR_END_EARLIER
     scalars[LOOK] = DECLINE if largest > _STEEPLY_GRADED * least else AFTER if near_end else 0.0
+    return math.inf
 
 
 @kernel
-def _steps(
-    fixed: Any, vectors: Array, walls: Array, spectra: Array, scalars: Array, pace: Array, tolerance: float
-) -> tuple[int, int]:
-    return fill(_Compiled(*fixed), vectors, walls, spectra, scalars, spectra.shape[1], walls.shape[1], pace, tolerance)
+def _steps(fixed: Any, frame: None, arrays: Any, pace: Array, tolerance: float) -> tuple[int, int]:
+    handle, inputs, slots, box, laws, rate, noise = fixed
+    problem = _Compiled(new_dense(handle, inputs, slots), box, laws, rate, noise, tolerance < math.inf)
+    return fill(problem, arrays, slots.size - 1 - laws, 2 * slots.size, pace, tolerance)
 
 
 class Equilibria(Problem):
@@ -248,7 +239,7 @@ class DenseEquilibria(Equilibria, Roots):
             system.restoring_rate,
             self._noise,
         )
-        self._strider = Strider(lambda frame: partial(_steps, fixed), self.box.count, n - laws, n - laws, _CONVERGED)
+        self._strider = KernelStrider(partial(_steps, fixed), self.box.count, n - laws, n - laws, _CONVERGED)
 
     def strider(self, origin: Sample) -> Strider | None:
         """A subclass with its own `advance`, or a definition with a bound, adds to each sample in Python."""
@@ -265,7 +256,7 @@ class DenseEquilibria(Equilibria, Roots):
         return sample
 
     def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
-        if (sample := self._strider.advance(origin, step, tolerance == math.inf)) is None:
+        if (sample := self._strider.advance(origin, step, math.inf if tolerance == math.inf else None)) is None:
             return None
         # An ordinary step needs only signs. Beside a special point one eigenvalue is small anyway, so the steps that
         # locate it are rated if their origin would be.

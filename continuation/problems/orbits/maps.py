@@ -3,22 +3,32 @@
 An orbit of order k solves f(x_i, p) - x_{i+1} = 0 for i = 0, ..., k - 1, with x_k = x_0.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.budget import spend
 from continuation.compiled.system import System
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution
+from continuation.follower.blocks import Block, KernelStrider, Strider, columns
 from continuation.follower.curve import Ending, Halt, Obstacle, Sample
 from continuation.problems.base.expansion import expand_equations
+from continuation.problems.orbits.compiled import map_steps
 from continuation.problems.orbits.problem import Links, Orbits
+from continuation.problems.orbits.record import OrbitRecord
 from continuation.problems.orbits.return_map import ReturnMap
 from normal_forms.expansion import Expansion
 
 # An orbit that stalls this near to a shift of itself has collapsed; that is some hundreds of the shortest steps.
 _COLLAPSED = 1e-8
+# The work of a compiled step that Python asks for,
+_CALL_WORK = 40
+# and for each of its unknowns.
+_UNKNOWN_WORK = 2
 
 
 class MapOrbits(Orbits):
@@ -26,6 +36,31 @@ class MapOrbits(Orbits):
 
     def __init__(self, system: System, order: int) -> None:
         super().__init__(system, order, system.n, system.n)
+        self._strider, n = None, system.n
+        if self.free == 1 and not len(system.laws.totals):
+            fixed = (system.linear.handle, system.inputs.copy(), system.slots[0], self.box.table, system.angles.turns)
+            steps = partial(map_steps, (*fixed, self.noise))
+            self._strider = KernelStrider(steps, self.box.count, n, n, self.control.tolerance)
+
+    def strider(self, origin: Sample) -> Strider | None:
+        return self._strider
+
+    def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
+        if self._strider is None:
+            return super().advance(origin, step, tolerance)
+        spend(_CALL_WORK + _UNKNOWN_WORK * len(origin.u))
+        return self._strider.advance(origin, step, tolerance)
+
+    def tabulate(self, samples: Sequence[Sample | Block]) -> Record:
+        u, spectrum, noise = columns(samples)
+        states, mean, spread = self.moments(u[:, : -self.free].reshape(len(u), self.order, self.n))
+        tests = np.abs(spectrum) - 1
+        return OrbitRecord(
+            parameters=u[:, -self.free :].copy(), state=states[:, 0].copy(), spectrum=spectrum,
+            unstable=(tests > noise[:, None]).sum(axis=1), critical=(~(np.abs(tests) > noise[:, None])).sum(axis=1),
+            accuracy=noise, minimum=states.min(axis=1), maximum=states.max(axis=1), mean=mean, spread=spread,
+            times=[np.arange(float(self.order))] * len(u), profile=list(states),
+        )  # fmt: skip
 
     def links(self, blocks: Array, free: Array) -> Links | None:
         n, values = self.n, self.system.linear(self.system.place(blocks, free))

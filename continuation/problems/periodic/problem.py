@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.arrays import LARGEST_LOG, Array
+from continuation.compiled.jit import callable_from_python, helper
 from continuation.diagram.kinds import Kind
 from continuation.follower.box import CAP
 from continuation.follower.curve import Ending, Event, Found, Sample, StepControl
@@ -27,11 +28,9 @@ SETTLED = 1e-7
 # That growth: enough to span several steps, and little enough to be reached before the mesh is large.
 _PERIOD_GROWTH = 1.25
 # A parameter that moved by more than this share of its range is not settling, so no earlier sample need be read.
-_MOVING = 1e-4
-#: The most changes of mesh for one solution. Each new mesh is estimated from the last, so one may not be enough.
-ADAPTATION_ROUNDS = 4
+MOVING = 1e-4
 # The halves of a solution can be merging only if a multiplier is this near to one. It is the cheap test, made first.
-_APPROACHING = 0.5
+APPROACHING = 0.5
 # A step then covers at most this share of the mismatch, so that it cannot pass the period doubling.
 _APPROACH_STEP = 0.5
 # The doubling is sought once the multiplier is this near to one, which puts it within reach of a short search.
@@ -50,16 +49,32 @@ _SEARCH_STEPS = 12
 _VERTICAL = 1e-4
 
 
-def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]:
-    """Return multipliers, test functions and parity from the logs of the moduli and the phases.
+@helper
+def signals(logs: Array, phases: Array) -> tuple[float, float]:
+    """Turn the logs of the moduli into test functions, and the phases into multipliers, in place.
 
-    The parity is the sign of det(M - I). It tells when a multiplier has passed +1 and then -1 within one step.
+    Return the parity, and the least magnitude of a test function. The parity is the sign of det(M - I). It tells when a
+    multiplier has passed +1 and then -1 within one step.
     """
-    moduli = [math.exp(min(log, LARGEST_LOG)) for log in logs.tolist()]
-    values = [modulus * phase for modulus, phase in zip(moduli, phases.tolist())]
-    beyond = sum(modulus > 1 and value.real > 0 for modulus, value in zip(moduli, values))
-    tests = [min(modulus - 1, _LARGEST_TEST) for modulus in moduli]
-    return np.array(values, complex), np.array(tests), -1.0 if beyond % 2 else 1.0
+    parity, least = 1.0, math.inf
+    for i in range(logs.size):
+        modulus = math.exp(min(logs[i], LARGEST_LOG))
+        parity = -parity if modulus > 1 and phases[i].real > 0 else parity
+        logs[i], phases[i] = (
+            min(modulus - 1, _LARGEST_TEST),
+            complex(modulus * phases[i].real, modulus * phases[i].imag),
+        )
+        least = min(least, abs(logs[i]))
+    return parity, least
+
+
+_signals = callable_from_python(signals)
+
+
+def multiplier_signals(logs: Array, phases: Array) -> tuple[Array, Array, float]:
+    """Return the multipliers, the test functions and the parity that `signals` gives."""
+    tests, values = np.array(logs, float), np.array(phases, complex)
+    return values, tests, _signals(tests, values)[0]
 
 
 class Milestone(NamedTuple):
@@ -90,7 +105,7 @@ class PeriodicProblem(Problem):
         """Return the distance from a solution to the equilibrium that it could shrink to; inf if there is none."""
         return math.inf
 
-    def adapted(self, sample: Sample, rounds: int = ADAPTATION_ROUNDS, converge: Problem | None = None) -> Sample:
+    def adapted(self, sample: Sample, rounds: int | None = None, converge: Problem | None = None) -> Sample:
         """Return the solution in a frame that suits it, converged by the problem `converge` or by this one."""
         return sample
 
@@ -108,7 +123,7 @@ class PeriodicProblem(Problem):
         spans = self.box.table[CAP, -self.free :].tolist()
         for earlier in self.milestones(samples):
             moved = max(moved, *(abs(a - b) / span for a, b, span in zip(earlier.free, last.free, spans)))
-            if moved > _MOVING:
+            if moved > MOVING:
                 break
             if earlier.period < last.period / _PERIOD_GROWTH:
                 units = self.box.units(np.concatenate([self.system.scale, last.free]))[-self.free :]
@@ -145,7 +160,7 @@ class PeriodicProblem(Problem):
         """
         last = samples[-1]
         gap = min((abs(value - 1) for value in last.spectrum.tolist()), default=math.inf)
-        if not gap <= _APPROACHING or len(samples) < 3:
+        if not gap <= APPROACHING or len(samples) < 3:
             return None
         earlier = min(abs(value - 1) for value in samples[-2].spectrum.tolist())
         if gap > earlier + last.noise:

@@ -3,12 +3,14 @@ import pytest
 import scipy.integrate
 
 import foldline as fl
-from continuation.compiled.cyclic import solve_cyclic
+from continuation.compiled import cyclic, products
 from continuation.compiled.dense import eigenvalues
-from continuation.compiled.jit import kernel
-from continuation.compiled.products import product_eigenvalues
+from continuation.compiled.jit import callable_from_python, kernel
 from continuation.compiled.system import System
 from continuation.flows.tableau import DOP853
+
+solve_cyclic = callable_from_python(cyclic.solve_cyclic)
+product_eigenvalues = callable_from_python(products.product_eigenvalues)
 
 
 def assembled(links, border):

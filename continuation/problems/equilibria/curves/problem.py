@@ -13,31 +13,18 @@ import numpy as np
 import symengine as se
 
 from continuation.arrays import TINY, Array
-from continuation.compiled.calls import OUTPUTS, Handle
 from continuation.compiled.field import SymbolicField
 from continuation.compiled.jit import kernel, method
 from continuation.compiled.routine import Routine
 from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind, On
 from continuation.diagram.solution import Solution, SpecialPoint
-from continuation.follower.blocks import (
-    AFTER,
-    BEND,
-    LOOK,
-    NOISE,
-    ORIENTATION,
-    POINT,
-    TANGENT,
-    TESTS,
-    Block,
-    Strider,
-    columns,
-    fill,
-)
-from continuation.follower.compiled_corrector import correct
+from continuation.follower.blocks import Block, KernelStrider, Strider, columns, fill
+from continuation.follower.compiled_corrector import AFTER, BEND, LOOK, NOISE, ORIENTATION, TANGENT, TESTS
 from continuation.follower.corrector import Linear
 from continuation.follower.curve import PRECISE, Ending, Event, Found, Sample, StepControl, guess
 from continuation.problems.base.anchors import anchor_at
+from continuation.problems.base.compiled_dense import Dense, new_dense, solve_dense
 from continuation.problems.base.dense import DenseProblem
 from continuation.problems.base.expansion import expand_equations
 from continuation.problems.equilibria.curves import codimension_two, defining
@@ -76,48 +63,38 @@ _ROUNDED_ZERO = 1e-13
 class _Defining(NamedTuple):
     """What a compiled step needs: the defining system, with its frame among its `inputs`, and what `monitor` takes."""
 
-    handle: Handle
-    inputs: Array
-    slots: Array
+    dense: Dense
     frame: Array
     noise: float
     watched: Any
 
 
-@method(_Defining, "step")
-def _step(
-    f: Any,
-    origin: Array,
-    step: float,
-    tolerance: float,
-    new: Array,
-    walls: Array,
-    spectrum: Array,
-    scalars: Array,
-) -> None:
-    """Do what `blocks.py` asks of a problem. Without a defining system, the origin is only observed."""
-    if not f.slots.size:
-        for j in range(new.shape[1]):
-            new[POINT, j], new[TANGENT, j], new[BEND, j] = origin[POINT, j], origin[TANGENT, j], 0.0
-    elif (
-        not correct(f.handle, f.inputs, f.slots, origin, step, tolerance, new, np.empty(f.handle[OUTPUTS]), scalars)
-        < math.inf
-    ):
-        return
+@method(_Defining, "solve")
+def _solve(f: Any, origin: Array, new: Array, gap: float) -> tuple[float, float]:
+    """Without a defining system, the origin is only observed."""
+    if f.dense.slots.size:
+        return solve_dense(f.dense, origin, new, gap)
+    for j in range(new.shape[1]):
+        new[TANGENT, j], new[BEND, j] = origin[TANGENT, j], 0.0
+    return 1.0, 0.0
+
+
+@method(_Defining, "observe")
+def _observe(f: Any, origin: Array, step: float, new: Array, walls: Array, spectrum: Array, scalars: Array) -> float:
     stale = monitor(f.watched, f.frame, new, walls, spectrum)
     scalars[NOISE], scalars[ORIENTATION], scalars[LOOK] = f.noise, 1.0, AFTER if stale else 0.0
+    return math.inf
 
 
 @kernel
 def _steps(
-    fixed: Any, frame: Array, noise: float, watched: Any, tests: int,
-    vectors: Array, walls: Array, spectra: Array, scalars: Array, pace: Array, tolerance: float,
-) -> tuple[int, int]:  # fmt: skip
+    fixed: Any, noise: float, watched: Any, tests: int, frame: Array, arrays: Any, pace: Array, tolerance: float
+) -> tuple[int, int]:
     handle, inputs, slots = fixed
     for k in range(frame.size if slots.size else 0):
         inputs[inputs.size - frame.size + k] = frame[k // frame.shape[1], k % frame.shape[1]]
-    problem = _Defining(handle, inputs, slots, frame, noise, watched)
-    return fill(problem, vectors, walls, spectra, scalars, tests, walls.shape[1] - 1, pace, tolerance)
+    problem = _Defining(new_dense(handle, inputs, slots), frame, noise, watched)
+    return fill(problem, arrays, tests, arrays[1].shape[1] - 1, pace, tolerance)
 
 
 class CriticalEquilibria(DenseProblem):
@@ -172,10 +149,9 @@ class CriticalEquilibria(DenseProblem):
 
     def _strider_of(self, fixed: Any) -> Strider:
         tests, noise, watched = EIGENVALUES + self._count - self.vectors, self._noise, self._watched
-        return Strider(
-            lambda frame: partial(_steps, fixed, frame, noise, watched, tests),
-            self.box.count + 1, self._count, tests, _CONVERGED,
-        )  # fmt: skip
+        return KernelStrider(
+            partial(_steps, fixed, noise, watched, tests), self.box.count + 1, self._count, tests, _CONVERGED
+        )
 
     def strider(self, origin: Sample) -> Strider | None:
         """The frame of a curve of branch points is reviewed after each step."""
@@ -228,10 +204,10 @@ class CriticalEquilibria(DenseProblem):
     def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
         if self._strider is None:
             return super().advance(origin, step, tolerance)
-        return self._strider.advance(origin, step, tolerance == math.inf)
+        return self._strider.advance(origin, step, math.inf if tolerance == math.inf else None)
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
-        sample = self._observer.advance(replace(guess(u, u, frame), tangent=linear.nulls[0]), 0.0, True)
+        sample = self._observer.advance(replace(guess(u, u, frame), tangent=linear.nulls[0]), 0.0, math.inf)
         assert sample is not None
         return sample
 

@@ -13,9 +13,8 @@ from continuation.arrays import Array
 from continuation.compiled.calls import OUTPUTS, evaluate
 from continuation.compiled.dense import arrange, eigenvalues, solve_augmented, triangularise
 from continuation.compiled.jit import allocating
-from continuation.follower.blocks import POINT, TESTS, WEIGHTS
 from continuation.follower.box import measure
-from continuation.follower.compiled_corrector import normalise
+from continuation.follower.compiled_corrector import POINT, TESTS, WEIGHTS, normalise
 from continuation.problems.equilibria.curves.forms import Forms, add_derivative, solve_shifted
 from normal_forms import oscillatory
 

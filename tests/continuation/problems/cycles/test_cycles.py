@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import foldline as fl
 from continuation.compiled.system import System
-from continuation.problems.cycles.mesh import Mesh
+from continuation.problems.collocation.mesh import Mesh
 from continuation.problems.cycles.problem import Cycles
 
 POSITIVE = (0, math.inf)

@@ -1,4 +1,4 @@
-"""The mesh of a cycle: piecewise polynomials in time scaled to [0, 1], and how the mesh adapts to them.
+"""The mesh of a profile: piecewise polynomials in a time that is scaled to [0, 1], and measures of them.
 
 Each interval holds a polynomial of degree four, given by its values at equally spaced nodes. The last node of an
 interval is the first of the next, and the last of all is the first.
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from continuation.arrays import TINY, Array
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, callable_from_python, helper, kernel
 from continuation.follower.box import FLOOR, LOWER, UPPER, measure
 
 # With four Gauss points the error is of eighth order at the mesh points. `_summarise` is written out for this degree.
@@ -146,7 +146,9 @@ class Mesh:
 
 @dataclass(slots=True)
 class Shape:
-    """What `survey` found of a cycle; then the accuracy of its multipliers, and the `stiffness` of each interval."""
+    """What `survey` found of a cycle; then the accuracy of its multipliers, the `stiffness` of each interval, and
+    whether the multipliers needed a finer mesh.
+    """
 
     summary: Array
     density: Array
@@ -155,6 +157,7 @@ class Shape:
     amplitude: float
     accuracy: float = 0.0
     stiffness: Array | None = None
+    needs_split: bool = False
 
 
 @kernel
@@ -221,7 +224,7 @@ def _summarise(
     return max(abs(least), abs(greatest))
 
 
-@kernel
+@allocating
 def survey(
     u: Array,
     widths: Array,
@@ -270,6 +273,9 @@ def survey(
         density[i] = max(max(fifth[i] ** 0.2, turning), 1.0)
         roughness, total = max(roughness, density[i] * widths[i]), total + density[i] * widths[i]
     return roughness, total, math.sqrt(distance)
+
+
+survey_profile = callable_from_python(survey)
 
 
 def graded(density: Array, mesh: Mesh) -> Array:

@@ -14,10 +14,10 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.compiled.calls import Handle, evaluate
 from continuation.compiled.dense import solve_augmented, triangularise
-from continuation.compiled.jit import helper, kernel
+from continuation.compiled.jit import allocating, helper
 from continuation.compiled.lanes import LANES, add_product, add_scaled, eliminate_lanes, gather, substitute_lanes
 from continuation.follower.residual import LEAST_SIZE
-from continuation.problems.cycles.mesh import DEGREE, PLACE, SLOPE, TO_POWERS, VALUE, WEIGHT
+from continuation.problems.collocation.mesh import DEGREE, PLACE, SLOPE, TO_POWERS, VALUE, WEIGHT
 
 # Over one interval, the log of a multiplier errs by this times (h eigenvalue)^9. It is the error constant of the
 # (4, 4) Pade approximant of the exponential, 4!^2/(8! 9!), which is the stability function of the scheme.
@@ -172,7 +172,7 @@ def _collect(local: Array, lane: int, i: int, links: Array, border: Array) -> No
             border[r, column] += local[DEGREE * n + r, inner + c, lane]
 
 
-@kernel
+@allocating
 def condense(
     handle: Handle, inputs: Array, u: Array, edges: Array, logarithmic: Array, drift: Array, scale: Array,
     rows: Array, scheme: Array, blocks: Array, links: Array, border: Array, stiffness: Array,
@@ -240,7 +240,7 @@ def condense(
     return sign, trace, lesser, residual
 
 
-@kernel
+@allocating
 def expand(blocks: Array, reduced: Array, scale: Array, solution: Array) -> None:
     """Recover the inner nodes from the rows of `reduced`, and write whole vectors, in the units of u, to `solution`."""
     g = reduced.shape[0]
@@ -268,7 +268,7 @@ def expand(blocks: Array, reduced: Array, scale: Array, solution: Array) -> None
                         solution[k, (DEGREE * i + node) * n + c] = known[_column(node, n) + c, i - first] * scale[c]
 
 
-@kernel
+@allocating
 def transfer_matrices(
     handle: Handle, inputs: Array, u: Array, edges: Array, logarithmic: Array, drift: Array, scale: Array,
     stiffness: Array, links: Array, factors: Array,

@@ -1,4 +1,4 @@
-"""Keeping a cycle's mesh fit for it, in size and in spacing.
+"""Keeping a profile's mesh fit for it, in size and in spacing.
 
 The mesh equidistributes the error: its edges t_i give every interval the same integral of the density k(t) that
 `survey` estimates, and their number makes that integral about `FINENESS`. The roughness is the largest such integral.
@@ -6,16 +6,19 @@ The mesh equidistributes the error: its edges t_i give every interval the same i
 
 import math
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from continuation.arrays import TINY
-from continuation.follower.curve import PRECISE, Ending, Sample
+from continuation.arrays import TINY, Array
+from continuation.compiled.jit import portable
+from continuation.compiled.system import System
+from continuation.follower.curve import PRECISE, Ending, Sample, StepControl
 from continuation.problems.base.problem import Problem
-from continuation.problems.cycles.discretised import Collocated, dips
-from continuation.problems.cycles.mesh import FEWEST_INTERVALS, FINENESS, GREATEST, LEAST, STALE, Mesh, graded
-from continuation.problems.periodic.problem import ADAPTATION_ROUNDS
+from continuation.problems.collocation.mesh import FEWEST_INTERVALS, FINENESS, GREATEST, LEAST, STALE, Mesh, graded
 
+#: The most changes of mesh for one solution. Each new mesh is estimated from the last, so one may not be enough.
+ADAPTATION_ROUNDS = 4
 # On a mesh rougher than this, a solution of the discrete equations need not be near a cycle at all.
 TOO_ROUGH = 5 * FINENESS
 # Up to this stiffness and this roughness, a cycle that is interpolated onto a new mesh is close enough to step from.
@@ -26,9 +29,16 @@ _CLEAR = 0.05
 _INTERPOLATED = 1e-5
 # A cycle that moves by more than this share of the longest step, on a change of mesh, may have become another.
 _MOST_MOVE = 0.3
-# A state stays logarithmic while its greatest value is above the first share of its size, and its least below the
-# second share of its greatest. Both are ten times laxer than in `dips`, so that the choice does not flip at each step.
-_STAYS_PRESENT, _STAYS_DEEP = 1e-4, 0.1
+# A population is held as its logarithm when its least value is below this share of its greatest. The error of the mesh
+# is relative to the amplitude, so it would swamp a much deeper dip.
+_DEEP_DIP = 1e-2
+# Its greatest must exceed this share of its size: where a species vanishes altogether, its logarithm has no limit.
+_PRESENT = 1e-3
+# To stay a logarithm, both conditions are this many times laxer, so that the choice does not flip at each step.
+_HYSTERESIS = 10.0
+# Each unit by which the roughness, relative to the mesh's own, exceeds `STALE` counts as this many target turns. The
+# step control then shortens the steps where the cycle outruns its mesh.
+_TURNS_PER_ROUGHNESS = 2.5
 # A mesh may have this many times the intervals that it needs, before the saving is worth a change.
 _SURPLUS = 1.8
 # One change divides or multiplies the number of intervals by at most these, as the density is only an estimate.
@@ -37,7 +47,58 @@ _MOST_SHRINKING, _MOST_GROWTH = 2, 3
 _RETRY_FACTOR = 2
 
 
-def transferred(problem: Collocated, sample: Sample, mesh: Mesh) -> Sample:
+class OnMesh(Protocol):
+    """A problem whose unknowns are a profile on a mesh, its length, and `free` parameters."""
+
+    system: System
+    control: StepControl
+    n: int
+    free: int
+    #: The size of the mesh, if that is fixed.
+    intervals: int | None
+
+    def profile(self, u: Array) -> Array:
+        """Return the nodes in `u`, one row each."""
+
+    def measured(self, u: Array, mesh: Mesh) -> Sample:
+        """Return the unconverged sample with these unknowns, whose `data` is its `Shape`."""
+
+    def where(self, sample: Sample) -> str:
+        """Say where a sample lies, for a message."""
+
+    def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
+        """Do `Curve.advance`."""
+
+
+@portable
+def is_logarithm(is_population: bool, was: bool, least: float, greatest: float, size: float) -> bool:
+    """Tell whether a state with these extremes, and this typical size, is best held as its logarithm."""
+    if was:
+        return greatest > _PRESENT / _HYSTERESIS * size and least < _HYSTERESIS * _DEEP_DIP * greatest
+    return is_population and 0 < least < _DEEP_DIP * greatest and greatest > _PRESENT * size
+
+
+def logarithms(system: System, held: Array, least: Array, greatest: Array) -> Array:
+    """Do `is_logarithm` for each state. Return `held` itself if nothing changes."""
+    wanted = list(map(is_logarithm, *(each.tolist() for each in (system.rare, held, least, greatest, system.scale))))
+    return held if wanted == held.tolist() else np.array(wanted)
+
+
+@portable
+def is_suited(count: int, fixed: int, roughness: float, total: float) -> bool:
+    """Tell whether a mesh of `count` intervals still suits a profile of this `Shape`. Its size may be `fixed`."""
+    if fixed:
+        return count == fixed and roughness < STALE * total / count
+    return count <= max(_SURPLUS * total / FINENESS, FEWEST_INTERVALS) and roughness < STALE * FINENESS
+
+
+@portable
+def extra_turn(roughness: float, when_made: float, target_turn: float) -> float:
+    """Return the turn that a step counts as, if it has outrun its mesh."""
+    return _TURNS_PER_ROUGHNESS * target_turn * max(0.0, roughness / when_made - STALE)
+
+
+def transferred(problem: OnMesh, sample: Sample, mesh: Mesh) -> Sample:
     """Interpolate a cycle, with its tangent and its bend, onto another mesh."""
     old, tail, n = sample.frame, -problem.free - 1, problem.n
     vectors = [sample.u, sample.tangent] + ([] if sample.bend is None else [sample.bend])
@@ -51,12 +112,13 @@ def transferred(problem: Collocated, sample: Sample, mesh: Mesh) -> Sample:
         for part, vector in zip(parts, vectors)
     )
     new = problem.measured(u, mesh)
+    new.data.needs_split = sample.data.needs_split
     new.tangent, new.bend, new.limit = tangent / new.length(tangent), bend[0] if bend else None, sample.limit
     return new
 
 
 def moved(
-    problem: Collocated, sample: Sample, mesh: Mesh, converge: Problem, tolerance: float | None = None
+    problem: OnMesh, sample: Sample, mesh: Mesh, converge: Problem | OnMesh, tolerance: float | None = None
 ) -> Sample | None:
     """Converge the same cycle on another mesh."""
     rough = transferred(problem, sample, mesh)
@@ -67,24 +129,14 @@ def moved(
     return new
 
 
-def _better_mesh(problem: Collocated, sample: Sample, factor: int = 1) -> Mesh | None:
+def _better_mesh(problem: OnMesh, sample: Sample, factor: int = 1) -> Mesh | None:
     """Return the mesh that a cycle should have, `factor` times finer; None if its own will do."""
     mesh, shape, system = sample.frame, sample.data, problem.system
-    count, logarithmic = len(mesh.widths), mesh.logarithmic
-    target = shape.total / count if problem.intervals else FINENESS
-    if system.rare.any():
-        least, greatest = shape.summary[LEAST], shape.summary[GREATEST]
-        wanted = dips(system, least, greatest) | (
-            logarithmic & (greatest > _STAYS_PRESENT * system.scale) & (least < _STAYS_DEEP * greatest)
-        )
-        logarithmic = logarithmic if (wanted == logarithmic).all() else wanted
-    right_size = (
-        count == problem.intervals
-        if problem.intervals
-        else count <= max(_SURPLUS * shape.total / target, FEWEST_INTERVALS)
-    )
-    if right_size and shape.roughness < STALE * target and logarithmic is mesh.logarithmic:
+    count = len(mesh.widths)
+    logarithmic = logarithms(system, mesh.logarithmic, shape.summary[LEAST], shape.summary[GREATEST])
+    if logarithmic is mesh.logarithmic and is_suited(count, problem.intervals or 0, shape.roughness, shape.total):
         return None
+    target = shape.total / count if problem.intervals else FINENESS
     density = graded(shape.density, mesh)
     size = min(
         max(math.ceil(density @ mesh.widths / FINENESS), FEWEST_INTERVALS, count // _MOST_SHRINKING),
@@ -95,7 +147,7 @@ def _better_mesh(problem: Collocated, sample: Sample, factor: int = 1) -> Mesh |
     )
 
 
-def adapted(problem: Collocated, sample: Sample, rounds: int, converge: Problem) -> Sample:
+def adapted(problem: OnMesh, sample: Sample, rounds: int, converge: Problem | OnMesh) -> Sample:
     """Return the cycle on a mesh that suits it: on its own if that still does, or if no other converges."""
     for _ in range(rounds):
         for factor in (1, _RETRY_FACTOR):
@@ -114,7 +166,7 @@ def adapted(problem: Collocated, sample: Sample, rounds: int, converge: Problem)
     return sample
 
 
-def between_steps(problem: Collocated, last: Sample) -> Sample | Ending:
+def between_steps(problem: OnMesh, last: Sample) -> Sample | Ending:
     """Return the origin of the next step. Unless the cycle is stiff, that step's corrector absorbs a new mesh."""
     if (mesh := _better_mesh(problem, last)) is None:
         return last
