@@ -18,10 +18,12 @@ from continuation.library import PLUGINS
 from continuation.problems.base.restart import calibrated, revive
 from continuation.problems.base.start import Start
 from continuation.problems.connections.problem import Connections
+from continuation.problems.cycles.folds import CycleFolds
+from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.record import as_path
 from continuation.problems.cycles.starts import from_hopf
 
-HOPF = 3  # AUTO's code for the type of point
+HOPF, FOLD_OF_CYCLES = 3, 5  # AUTO's codes for the types of point
 STEERED = {"ICP": [1], "RL0": 0, "RL1": 0.4, "DS": 0.02, "DSMAX": 0.1}
 CYCLES = {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}}
 
@@ -118,9 +120,36 @@ def cycles() -> None:
             f"a cycle of {name}, 50 intervals ({len(branch)} and {count} cycles)",
             located / len(branch),
             run.each,
-            "<= 0.5",
+            "<= 0.45",
         )
         report("  with refined points and normal forms", full / len(branch), run.each, "none")
+
+
+def map_orbits() -> None:
+    """Both follow the fixed point of a Ricker map with two species, with its multipliers, in small forced steps."""
+    equations = {"x": "x*exp(r*(1 - x) - 0.5*y)", "y": "y*exp(0.5*(1 - y) + 0.2*x)"}
+    model = fl.Model(kind="map", equations=equations, parameters={"r": 1}, vary={"r": (1, 2.5)}, max_order=1)
+    state = {"x": 5 / 12, "y": 7 / 6}
+    run = Auto(model, ["r"], state, 1).run(IPS=-1, ICP=[1], RL0=0.999, RL1=2.5, DS=2e-4, DSMAX=2e-4)
+    (start,) = (each for each in fl.explore(model).at(r=1.01) if min(each.state.values()) > 0)
+    seconds, branch = best(partial(fl.follow, start, max_step=1.5e-4))
+    report(f"an orbit of a map ({len(branch)} and {len(run.rows)} points)", seconds / len(branch), run.each, "<= 0.7")
+
+
+def folds_of_cycles() -> None:
+    """Both follow the fold on the reactor's first family of cycles towards a smaller beta, on 50 intervals."""
+    model, ranges = abc_reactor(), {"D": (0, 0.4), "beta": (1.5, 1.55)}
+    auto = Auto(model, ["D", "beta"], dict.fromkeys("xyz", 0.0), 1)
+    rows = auto.run(1, **STEERED | CYCLES | {"IRS": hopf_labels(auto.run(1, **STEERED))[0], "NMX": 60}, keep=True).rows
+    settings = STEERED | CYCLES | {"ISW": 2, "ICP": [2, 1, 11], "RL0": 1.5, "RL1": 1.56, "DS": -0.005, "DSMAX": 0.01}
+    first = auto.run(1, **settings | {"IRS": next(row[1] for row in rows if row[0] == FOLD_OF_CYCLES)}, keep=True)
+    run = auto.run(**settings | {"IRS": first.rows[-1][1], "NMX": 100})
+    fold = next(point for point in followed(cycle_start(model, 50)).points.values() if point.kind == "fold")
+    problem = CycleFolds(Cycles(calibrated(System(model, ranges), [fl.explore(model)["E1"].records]), intervals=50))
+    start = Start.through(problem, problem.converge(problem.unpack(fold)))
+    seconds, branch = best(partial(followed, start, 0.01))
+    what = f"a point of a curve of folds of cycles ({len(branch)} and {len(run.rows)})"
+    report(what, seconds / len(branch), run.each, "<= 0.7")
 
 
 def homoclinic() -> None:
@@ -174,6 +203,8 @@ if __name__ == "__main__":
     diagrams(reactor)
     points(reactor)
     cycles()
+    map_orbits()
+    folds_of_cycles()
     homoclinic()
     growth()
     states()

@@ -96,12 +96,12 @@ class Auto:
         )
         return time.perf_counter() - began
 
-    def run(self, repeats: int = 5, **constants: object) -> Run:
-        """Run with these constants. A restart, by `IRS`, reads the solutions of the last run without one."""
+    def run(self, repeats: int = 5, *, keep: bool = False, **constants: object) -> Run:
+        """Run with these constants. A restart, by `IRS`, reads the last run that had none, or was to `keep`."""
         given = {"NDIM": self.n, **_CONSTANTS, **constants}
         (self.path / "fort.2").write_text("".join(f"{key} = {value}\n" for key, value in given.items()))
         seconds = min(self._timed(["./model"]) for _ in range(repeats))
         rows = [line.split() for line in (self.path / "fort.7").read_text().splitlines() if line.split()[0] != "0"]
-        if not given["IRS"]:
+        if keep or not given["IRS"]:
             shutil.copy(self.path / "fort.8", self.path / "fort.3")
         return Run(seconds, [(int(row[2]), int(row[3]), float(row[4]), float(row[5])) for row in rows])

@@ -2,9 +2,11 @@
 
 from measure import best, report  # isort: skip
 
+import contextlib
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -12,12 +14,13 @@ import scipy.sparse as sparse
 from auto import Auto
 
 import foldline as fl
+from foldline.cli.main import main
 
 
 def bratu(n: int) -> fl.Model:
     u = ["0", *(f"u{i}" for i in range(n)), "0"]
     rates = {b: f"({a} - 2*{b} + {c})*{(n + 1) ** 2} + lam*exp({b})" for a, b, c in zip(u, u[1:], u[2:])}
-    return fl.Model(equations=rates, parameters={"lam": 1.0}, vary={"lam": (1, 4)})
+    return fl.Model(equations=rates, parameters={"lam": 1.0}, start=dict.fromkeys(rates, 0), vary={"lam": (1, 4)})
 
 
 def beside_auto(n: int = 400) -> None:
@@ -62,18 +65,34 @@ def brusselator(size: int) -> None:
     print(time.perf_counter() - began, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)
 
 
-def growth() -> None:
-    runs = [
-        subprocess.check_output([sys.executable, __file__, str(size)], text=True).split() for size in (10_000, 1_000)
-    ]
+def simulation(what: str, size: str) -> None:
+    """Run the command on Bratu's equation in so many states, or a harvest for so long. Print as `brusselator` does."""
+    harvest = {"every": 1, "jump": {"x": "0.7*x"}}
+    pulsed = fl.Model(equations={"x": "x*(1 - x)", "y": "x - y"}, impulses=[harvest], start={"x": 0.5, "y": 0.5})
+    runs = [(bratu(n), "10") for n in (301, int(size))] if what == "states" else [(pulsed, "1"), (pulsed, size)]
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None), contextlib.redirect_stderr(None):
+        # The small run loads all that the command needs.
+        for model, end in runs:
+            fl.save(model, path := f"{folder}/model.toml")
+            before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+            assert main(["simulate", path, "--time", end, "--out", folder]) == 0
+    print(time.perf_counter() - began, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)
+
+
+def growth(title: str, what: str, *sizes: int) -> None:
+    runs = [subprocess.check_output([sys.executable, __file__, what, str(size)], text=True).split() for size in sizes]
     (large, large_memory), (small, small_memory) = np.array(runs, float)
-    report("Brusselator, 10,000 against 1,000 unknowns", large, small, "<= about 10")
+    report(title, large, small, "<= about 10")
     print(f"  and the added memory: {large_memory:.0f} MB / {small_memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        brusselator(int(sys.argv[1]))
+    if sys.argv[1:2] == ["hopf"]:
+        brusselator(int(sys.argv[2]))
+    elif sys.argv[1:]:
+        simulation(*sys.argv[1:])
     else:
-        growth()
+        growth("Brusselator, 10,000 against 1,000 unknowns", "hopf", 10_000, 1_000)
+        growth("simulate Bratu, 4,000 against 400 states", "states", 4_000, 400)
+        growth("simulate a pulsed harvest, for 1e5 against 1e4 periods", "time", 100_000, 10_000)
         beside_auto()

@@ -28,14 +28,23 @@ def cores() -> int:
 
 def in_threads(work: Callable[[Any], None], items: Sequence[Any]) -> None:
     """Do compiled `work`, which releases the interpreter's lock, on each item. No thread outlives the call."""
-    if (count := min(cores(), len(items))) < 2:
-        for item in items:
-            work(item)
-        return
-    from concurrent.futures import ThreadPoolExecutor
+    waiting, failures = iter(items), list[BaseException]()
 
-    with ThreadPoolExecutor(count) as pool:
-        list(pool.map(work, items))
+    def take() -> None:
+        try:
+            for item in waiting:
+                work(item)
+        except BaseException as error:
+            failures.append(error)
+
+    others = [threading.Thread(target=take) for _ in range(min(cores(), len(items)) - 1)]
+    for thread in others:
+        thread.start()
+    take()
+    for thread in others:
+        thread.join()
+    if failures:
+        raise failures[0]
 
 
 def can_fork() -> bool:

@@ -171,7 +171,9 @@ class HybridRunner(Runner):
             units = np.tile(np.resize(self.system.scale, d), (len(runs), 1))
             units[:, n:] = (tallies[:, [runner.ELAPSED]] / np.maximum(made, 1)[:, None]) + STORED
             jacobians = np.ascontiguousarray(flown.jacobians[:, :, :d, :d])
-            carry(jacobians, made, 1 / units, tangents.reshape(len(runs), -1), returns.growth)
+            vectors = np.array(tangents.reshape(len(runs), -1), order="C")
+            carry(jacobians, made, 1 / units, vectors, returns.growth)
+            tangents[:] = vectors.reshape(tangents.shape)
 
     def aim(self, runs: Runs, before: Array, returns: Returns) -> None:
         """A run whose impulses have stopped follows the flow's own returns, until they begin again."""

@@ -1,9 +1,10 @@
 """Normal forms of flows and maps to any order, when the critical eigenvalues are simple."""
 
+import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -103,12 +104,12 @@ class MapManifold(CentreManifold):
         )
 
 
-def _partitions(powers: Powers, largest: Powers) -> Iterator[tuple[Powers, ...]]:
-    """Yield each way to write `powers` as an unordered sum of nonzero parts, none after `largest` in sort order."""
+@functools.cache
+def _partitions(powers: Powers, largest: Powers) -> tuple[tuple[Powers, ...], ...]:
+    """Return each way to write `powers` as an unordered sum of nonzero parts, none after `largest` in sort order."""
     if not any(powers):
-        yield ()
-        return
-    for part in itertools.product(*(range(m + 1) for m in powers)):
-        if any(part) and part <= largest:
-            for rest in _partitions(tuple(m - k for m, k in zip(powers, part)), part):
-                yield (part, *rest)
+        return ((),)
+    parts = (part for part in itertools.product(*(range(m + 1) for m in powers)) if any(part) and part <= largest)
+    return tuple(
+        (part, *rest) for part in parts for rest in _partitions(tuple(m - k for m, k in zip(powers, part)), part)
+    )

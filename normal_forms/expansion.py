@@ -195,10 +195,12 @@ def _factorised(matrix: Any) -> scipy.sparse.linalg.SuperLU:
 def _merged(directions: Array, weights: Array, order: int) -> tuple[Array, Array]:
     """Join the directions that are equal but for their sign, as many are in C(q, q, q*). Each costs an integration."""
     signs = np.sign(directions[np.arange(len(directions)), np.argmax(np.abs(directions), axis=1)])
-    distinct, which = np.unique(directions * signs[:, None] + 0.0, axis=0, return_inverse=True)
-    totals = np.zeros(len(distinct), weights.dtype)
-    np.add.at(totals, which.ravel(), weights * signs**order)
-    return distinct, totals
+    totals: dict[bytes, complex] = {}
+    for direction, weight in zip(directions * signs[:, None] + 0.0, (weights * signs**order).tolist()):
+        key = direction.tobytes()
+        totals[key] = totals.get(key, 0) + weight
+    kept = {key: total for key, total in totals.items() if total} or totals
+    return np.array([np.frombuffer(key) for key in kept]), np.array(list(kept.values()))
 
 
 @functools.cache

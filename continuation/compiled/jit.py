@@ -114,7 +114,8 @@ def method(owner: type, name: str) -> Callable[[F], F]:
 
 def _inner(function: F, *, counted: bool, **more: Any) -> F:
     _digest(function)
-    options: dict[str, Any] = {"_nrt": counted, **LINKED_ONLY, **_OPTIONS, **more}
+    # Unless it is told otherwise, Numba would force inline all that an inlined function calls.
+    options: dict[str, Any] = {"_nrt": counted, "forceinline": False, **LINKED_ONLY, **_OPTIONS, **more}
     dispatcher: Any = numba.njit(**options)(function)
     # Numba would compile it again for each constant that it is called with.
     template = dispatcher.get_call_template

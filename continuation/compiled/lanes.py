@@ -4,6 +4,7 @@ A single small matrix has rows too short for vector instructions. An array (rows
 trouble: each of its entries is one vector. Offsets here count such entries.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -87,6 +88,18 @@ def _define_product(
     return emitting(emit, target, i, kept, left, j, right, k, factor)
 
 
+def _define_transform(typing_context: Any, target: Any, columns: Any, source: Any, i: Any) -> Any:
+    """target[i] = the sum over the lanes j of columns[j] source[i, j]"""
+
+    def emit(b: Any, target: Entries, columns: Entries, source: Entries, i: Any) -> None:
+        vector, index = source[i], ir.VectorType(ir.IntType(32), LANES)
+        terms = [b.shuffle_vector(vector, vector, ir.Constant(index, [j] * LANES)) for j in range(LANES)]
+        terms = [b.fmul(columns[i.type(j)], term, flags=_FUSED) for j, term in enumerate(terms)]
+        target[i] = functools.reduce(lambda total, term: b.fadd(total, term, flags=_FUSED), terms)
+
+    return emitting(emit, target, columns, source, i)
+
+
 def _define_gather(typing_context: Any, target: Any, i: Any, numbers: Any, first: Any, stride: Any) -> Any:
     """target[i] = numbers.flat[first :: stride]"""
 
@@ -143,6 +156,7 @@ def _define_solve(typing_context: Any, matrix: Any, row: Any, side: Any, known: 
 
 add_scaled: Any = intrinsic(_define_add)
 add_product: Any = intrinsic(_define_product)
+transform: Any = intrinsic(_define_transform)
 gather: Any = intrinsic(_define_gather)
 _exceeds: Any = intrinsic(_define_exceeds)
 _reduce_row: Any = intrinsic(_define_reduce)

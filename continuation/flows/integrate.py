@@ -43,7 +43,7 @@ _TIME, _STEPS_BEFORE, _CLOCK_SIZE = range(3)
 class Settings(NamedTuple):
     """What all runs of a call share. Without a `dense` Jacobian there are no stiff steps.
 
-    `abreast` is the `handle` for a tile, or NO_HANDLE. `floor` has one row, or one for each run.
+    `abreast` is the `handle` for a tile, or NO_HANDLE.
     """
 
     handle: Handle
@@ -72,7 +72,7 @@ class _Work(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """One row of `Runs`, of `Limits`, of the tangents, of `Returns` and of the floors."""
+    """One row of `Runs`, of `Limits`, of the tangents and of `Returns`."""
 
     inputs: Array
     section: Array
@@ -86,20 +86,26 @@ class _Run(NamedTuple):
     growth: Array
     ranges: Array
     tallies: Array
-    floor: Array
 
 
 @inlined
-def _refresh(settings: Settings, run: _Run, work: _Work) -> None:
-    """After the states or the tangents were changed, evaluate their rates, and set the floors of the tangents."""
+def _set_floors(settings: Settings, work: _Work) -> None:
+    """The error of a tangent is absolute below its state's size; that of a population's, below its numbers."""
     n, m = settings.scale.size, work.floor.size
-    for i in range(m):
-        work.inputs[i] = work.stages[NEW, i]
-    for i in range(n):
-        is_rare = run.floor[i] == POPULATION_FLOOR
-        size = min(settings.scale[i], abs(work.inputs[i]) + POPULATION_FLOOR) if is_rare else settings.scale[i]
+    for i in range(n if m > n else 0):
+        is_rare = settings.floor[i] == POPULATION_FLOOR
+        size = min(settings.scale[i], abs(work.stages[NEW, i]) + POPULATION_FLOOR) if is_rare else settings.scale[i]
         for place in range(n + i, m, n):
             work.floor[place] = size
+
+
+@inlined
+def _refresh(settings: Settings, work: _Work) -> None:
+    """After the states or the tangents were changed, evaluate their rates, and set the floors of the tangents."""
+    m = work.floor.size
+    for i in range(m):
+        work.inputs[i] = work.stages[NEW, i]
+    _set_floors(settings, work)
     work.inputs[m] = work.clock[_TIME]
     evaluate(settings.handle, work.stages[END_RATE], work.inputs)
 
@@ -167,7 +173,7 @@ def _step(settings: Settings, run: _Run, work: _Work, tile: Tile, lane: int, ste
         return BLOW_UP
     returns = crosses or abs(taken) == to_clock
     if crosses:
-        _refresh(settings, run, work)
+        _refresh(settings, work)
     if run.growth.size:
         velocity = stages[END_RATE, : n if settings.is_autonomous else 0]
         orthonormalise(stages[NEW], n, work.weights, velocity, run.growth[int(tallies[MADE])])
@@ -176,7 +182,9 @@ def _step(settings: Settings, run: _Run, work: _Work, tile: Tile, lane: int, ste
     if returns:
         _note_return(settings, run, work)
     if returns or run.growth.size:
-        _refresh(settings, run, work)
+        _refresh(settings, work)
+    else:
+        _set_floors(settings, work)
     return _outcome(settings, run, work, steps)
 
 
@@ -208,7 +216,7 @@ def _open(settings: Settings, run: _Run, work: _Work, steps: Array) -> int:
     n, m, own = settings.scale.size, work.floor.size, run.inputs
     for i in range(n):
         work.stages[NEW, i], work.offsets[i] = own[i], 0.0
-        work.floor[i] = max(run.floor[i], 0.0 if own[i] else FLOOR_SHARE * settings.scale[i])
+        work.floor[i] = max(settings.floor[i], 0.0 if own[i] else FLOOR_SHARE * settings.scale[i])
     for i in range(n, m):
         work.stages[NEW, i], work.floor[i] = run.tangents[i // n - 1, i % n], math.inf
     for j in range(n + 1, own.size):
@@ -216,7 +224,7 @@ def _open(settings: Settings, run: _Run, work: _Work, steps: Array) -> int:
     work.clock[_TIME], work.clock[_STEPS_BEFORE] = own[n], 0.0
     first = begin(settings.handle, work.inputs, work.stages, own[n], work.floor)
     run.method[STEP_SIZE] = run.method[STEP_SIZE] or first
-    _refresh(settings, run, work)
+    _refresh(settings, work)
     return _outcome(settings, run, work, steps) if first else BLOW_UP
 
 
@@ -231,12 +239,12 @@ def _close(run: _Run, work: _Work, outcome: int) -> None:
 
 
 @inlined
-def _row(settings: Settings, runs: Any, limits: Any, tangents: Array, returns: Any, i: int) -> _Run:
+def _row(runs: Any, limits: Any, tangents: Array, returns: Any, i: int) -> _Run:
     (inputs, sections, methods), (between, most, durations) = runs, limits
     points, times, growth, ranges, tallies = returns
     return _Run(
         inputs[i], sections[i], methods[i], between[i], most[i], durations[i], tangents[i], points[i], times[i],
-        growth[i], ranges[i], tallies[i], settings.floor[min(i, settings.floor.shape[0] - 1)],
+        growth[i], ranges[i], tallies[i],
     )  # fmt: skip
 
 
@@ -256,7 +264,7 @@ def _advance(
             if is_new and following == size:
                 continue
             seats[lane], following = following if is_new else seats[lane], following + is_new
-            run = _row(settings, runs, limits, tangents, returns, seats[lane])
+            run = _row(runs, limits, tangents, returns, seats[lane])
             work = _Work(
                 stages[lane], inputs[lane], floors[lane], implicit, weights, offsets[lane], polynomial, clocks[lane]
             )

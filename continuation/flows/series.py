@@ -12,12 +12,17 @@ from collections.abc import Callable
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.compiled.calls import NO_HANDLE
 from continuation.compiled.field import Field
-from continuation.flows.smooth import integrate_rows
+from continuation.compiled.system import LARGEST_RUN
+from continuation.flows.abreast import is_worth_a_tile
+from continuation.flows.integrate import Settings
+from continuation.flows.runner import ELAPSED, Limits, Returns, Runs
+from continuation.flows.sections import COLUMN, SECTION_SIZE, UNCHOSEN
+from continuation.flows.smooth import advance_with
+from continuation.flows.stepping import METHOD_SIZE
 
-# Tight, since the coefficients of a normal form are sums of these derivatives in which much may cancel.
-_TOLERANCE = 1e-9
-# Only the explicit method is used here; a link too stiff for it fails after this many steps rather than crawl on.
+# A link that needs more steps than this fails, rather than crawl on.
 _MOST_STEPS = 200_000
 # The methods of Kutta and of Butcher, of third and fifth order: a row for each further stage, and last the weights.
 _THIRD = ((1 / 2,), (-1, 2), (1 / 6, 4 / 6, 1 / 6))
@@ -30,21 +35,29 @@ Guard = Callable[[Array], Array]
 
 
 def transport(
-    field: Field, slot: int, starts: Array, durations: Array, directions: Array, units: Array, order: int
-) -> Array:
-    """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`. `units[i]` are the states' sizes.
+    field: Field, slot: int, starts: Array, durations: Array, directions: Array, units: Array, floor: Array, order: int,
+    tolerance: float,
+) -> Array:  # fmt: skip
+    """Carry `starts[i]` + s `directions[:, i]` along the flow for `durations[i]`.
 
-    The directions move only the states, and the parameter in the place `slot`.
+    The directions move only the states, and the parameter in the place `slot`. The `units` and the `floor` of the
+    states are those of `integrate.Settings`.
     """
-    n, (batch, links, width) = field.size, directions.shape
-    series = np.zeros((batch, links, order + 1, width))
+    n, (batch, links, width), routine = field.size, directions.shape, field.jets(order, slot)
+    series, size = np.zeros((batch, links, order + 1, width)), batch * links
     series[:, :, 0], series[:, :, 1] = starts, directions
-    flat = series.reshape(batch * links, order + 1, width)
-    rows = np.hstack([flat[:, :, :n].reshape(len(flat), -1), flat[:, 0, n:], flat[:, 1, [slot]]])
-    floors, times = np.tile(units, (batch, order + 1)), np.tile(durations, batch)
-    if not integrate_rows(field.jets(order, slot), rows, times, _TOLERANCE, floors, _MOST_STEPS):
+    flat, limits = series.reshape(size, order + 1, width), Limits.of(size, _MOST_STEPS)
+    inputs, jets = np.hstack([flat[:, 0], flat[:, 1, [slot]]]), flat[:, 1:, :n].copy()
+    runs = Runs(inputs, np.zeros((size, SECTION_SIZE)), np.zeros((size, METHOD_SIZE)), np.empty(size))
+    runs.sections[:, COLUMN], limits.duration[:] = UNCHOSEN, np.tile(durations, batch)
+    abreast = routine.abreast.handle if is_worth_a_tile(size, 1) else NO_HANDLE
+    settings = Settings(
+        routine.handle, abreast, NO_HANDLE, tolerance, 1.0, n <= LARGEST_RUN, False, floor, units, np.zeros(n)
+    )
+    advance_with(settings, runs, limits, jets, returns := Returns.blank(inputs[:, :n], 1, n, 0))
+    if (returns.tallies[:, ELAPSED] != limits.duration).any():
         raise FloatingPointError("the variational equations could not be integrated")
-    flat[:, :, :n], flat[:, 0, n] = rows[:, : n * (order + 1)].reshape(len(flat), -1, n), rows[:, n * (order + 1)]
+    flat[:, 0], flat[:, 1:, :n] = inputs[:, :width], jets
     return series
 
 

@@ -10,12 +10,10 @@ from continuation.arrays import Array
 from continuation.budget import spend
 from continuation.compiled.calls import NO_HANDLE
 from continuation.compiled.pacing import longest_steps, pacer_handle, pacer_of
-from continuation.compiled.routine import Routine
 from continuation.compiled.system import LARGEST_RUN, System
 from continuation.compiled.variational import variational
-from continuation.flows.abreast import is_worth_a_tile
 from continuation.flows.integrate import FLOOR_SHARE, POPULATION_FLOOR, Settings, advance_flows
-from continuation.flows.lsoda import by_lsoda
+from continuation.flows.multistep import by_multistep
 from continuation.flows.runner import (
     BLOW_UP,
     ELAPSED,
@@ -30,7 +28,7 @@ from continuation.flows.runner import (
 )
 from continuation.flows.sections import COLUMN, SECTION_SIZE, UNCHOSEN
 from continuation.flows.stepper import DENSE_TERMS
-from continuation.flows.stepping import IS_STIFF, METHOD_SIZE
+from continuation.flows.stepping import IS_STIFF
 from continuation.flows.trajectory import Outcome, Path
 
 #: A state below this share of its size has died out, unless it can grow again.
@@ -72,7 +70,7 @@ class FlowRunner(Runner):
         routine, system = variational(self.field, k), self.system
         return Settings(
             routine.handle, routine.abreast.handle if abreast else NO_HANDLE, pacer_handle(system.equations),
-            self.tolerance, float(way), dense, self.is_autonomous, floor[None], system.scale, system.angles.turns,
+            self.tolerance, float(way), dense, self.is_autonomous, floor, system.scale, system.angles.turns,
         )  # fmt: skip
 
     def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
@@ -81,7 +79,7 @@ class FlowRunner(Runner):
         floor = np.maximum(error_floor(system, hold=self.hold), DIED_OUT * system.scale * system.only_falls)
         if self.is_autonomous:
             runs.inputs[:, self.n] = 0.0
-        return partial(_advance, self._settings(k, self.way, floor, dense=self.n <= LARGEST_RUN, abreast=abreast))
+        return partial(advance_with, self._settings(k, self.way, floor, dense=self.n <= LARGEST_RUN, abreast=abreast))
 
     def path(self, run: Runs, end: float, most: int) -> Flight:
         inputs, n, floor = run.inputs[0], self.n, error_floor(self.system, hold=self.hold)
@@ -90,19 +88,19 @@ class FlowRunner(Runner):
         flights = [self._part(settings, run, end, min(most, _CHUNK))]
         while flights[-1].outcome is Outcome.STEP_LIMIT and (most := most - len(flights[-1].path.pieces)) > 0:
             if run.methods[0, IS_STIFF] and not dense:
-                flights += self._by_lsoda(inputs, end, floor, most)
+                flights += self._by_multistep(inputs, end, floor, most)
                 break
             flights.append(self._part(settings, run, end, min(most, _CHUNK)))
         paths, outcomes, stiff = zip(*flights)
         return Flight(Path.joined(paths), outcomes[-1], any(stiff))
 
-    def _by_lsoda(self, inputs: Array, end: float, floor: Array, most: int) -> Iterator[Flight]:
-        """Yield flights up to the time `end`. LSODA knows of no pulses, so it is stopped before each."""
+    def _by_multistep(self, inputs: Array, end: float, floor: Array, most: int) -> Iterator[Flight]:
+        """Yield flights up to the time `end`. SciPy knows of no pulses, so it is stopped before each."""
         pacer, n = pacer_of(self.system.equations), self.n
         while True:
             longest = float(longest_steps(pacer, inputs[n:])) if pacer else math.inf
             stop = float(np.clip(end, inputs[n] - longest, inputs[n] + longest))
-            flight = by_lsoda(self.field, inputs, stop, self.tolerance, floor, most)
+            flight = by_multistep(self.field, inputs, stop, self.tolerance, floor, most)
             if flight.outcome is not Outcome.COMPLETED or stop == end:
                 yield flight
                 return
@@ -116,7 +114,7 @@ class FlowRunner(Runner):
         returns = Returns.blank(run.inputs[:, :n], 1, n, 0)
         steps, limits = np.empty((most, 1 + DENSE_TERMS * n)), Limits.of(1, most)
         limits.duration[0] = duration
-        _advance(
+        advance_with(
             settings, Runs(run.inputs, sections, run.methods, run.pasts), limits, np.empty((1, 0, n)), returns, steps
         )
         tally = returns.tallies[0]
@@ -131,9 +129,10 @@ class FlowRunner(Runner):
         return Flight(path, outcome, bool(tally[STIFF_STEPS]))
 
 
-def _advance(
+def advance_with(
     settings: Settings, runs: Runs, limits: Limits, tangents: Array, returns: Returns, steps: Array = _NO_STEPS
 ) -> None:
+    """Call `advance_flows`."""
     arrays = (runs.inputs, runs.sections, runs.methods)
     advance_flows(tuple(settings), arrays, limits.arrays(), tangents, returns.arrays(), steps)
 
@@ -142,22 +141,3 @@ def flow_path(system: System, inputs: Array, end: float, tolerance: float, most:
     """Integrate a smooth flow from `inputs` to the time `end`, in at most `most` steps."""
     runner = FlowRunner(system, tolerance=tolerance)
     return runner.path(runner.start(inputs), end, most).path
-
-
-def integrate_rows(
-    routine: Routine, inputs: Array, durations: Array, tolerance: float, floors: Array, most: int
-) -> bool:
-    """Move each row of `inputs` along any compiled field, by the explicit method. Return whether all arrived.
-
-    Each has its own duration, which is positive, and its own row of `floors`.
-    """
-    size, n = floors.shape
-    abreast = routine.abreast.handle if is_worth_a_tile(size, 1) else NO_HANDLE
-    runs = Runs(inputs, np.zeros((size, SECTION_SIZE)), np.zeros((size, METHOD_SIZE)), np.empty(size))
-    returns, limits = Returns.blank(inputs[:, :n], 1, n, 0), Limits.of(size, most)
-    runs.sections[:, COLUMN], limits.duration[:] = UNCHOSEN, durations
-    settings = Settings(
-        routine.handle, abreast, NO_HANDLE, tolerance, 1.0, False, False, floors, floors[0], np.zeros(n)
-    )
-    _advance(settings, runs, limits, np.empty((size, 0, n)), returns)
-    return bool((returns.tallies[:, ELAPSED] == durations).all())

@@ -19,7 +19,7 @@ import numpy as np
 from continuation.arrays import EPS, TINY, Array
 from continuation.compiled.calls import Handle, call
 from continuation.compiled.jit import allocating, apart, helper, inlined
-from continuation.compiled.lanes import LANES, add_scaled
+from continuation.compiled.lanes import LANES, add_scaled, transform
 from continuation.flows.stepper import DENSE, END_RATE, NEW, OLD
 
 STAGES = 7
@@ -62,7 +62,7 @@ _SYSTEMS, _INVERSE_VALUES = len(_VALUES), 1 / _VALUES
 
 def _by_columns(matrix: Array) -> Array:
     """Return the columns of a matrix as vectors, whose lanes are its rows."""
-    return np.ascontiguousarray(np.pad(matrix.T, ((0, 0), (0, LANES - len(matrix)))))
+    return np.ascontiguousarray(np.pad(matrix, [(0, LANES - size) for size in matrix.shape]).T)
 
 
 # The stages of one quantity fill one vector. Transformed, its lanes are a real and an imaginary part for each system.
@@ -124,7 +124,7 @@ def _times(a: complex, b: complex) -> complex:
     return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
-@helper
+@apart
 def _factorise(own: Implicit, h: float) -> None:
     """Factor value/h - J for each eigenvalue of D, by Gaussian elimination with row pivoting."""
     n = own.jacobian.shape[0]
@@ -186,29 +186,15 @@ def _solve(own: Implicit, systems: int, h: float, blocks: int) -> None:
             _store(vectors, i, s, _times(_entry(vectors, i, s), _times(_INVERSE_VALUES[s], complex(h))))
 
 
-@inlined
-def _add_product(target: Array, columns: Array, source: Array, factor: float) -> None:
-    """Add to each vector of `target` a matrix, given by its `columns`, times `factor` times that of `source`."""
-    for i in range(target.shape[0]):
-        for j in range(columns.shape[0]):
-            add_scaled(target, i, columns, j, factor * source[i, j], 0.0)
-
-
-@inlined
-def _clear(vectors: Array) -> None:
-    for i in range(vectors.shape[0]):
-        for lane in range(LANES):
-            vectors[i, lane] = 0.0
-
-
-@inlined
+@apart
 def _collocate(
     handle: Handle, inputs: Array, work: Array, t: float, h: float, tolerance: float, floor: Array, own: Implicit,
     blocks: int,
 ) -> bool:  # fmt: skip
     """Solve for Z by the simplified Newton method, from zero. Return whether it converged."""
     m, previous, increments, residuals = work.shape[1], math.inf, own.increments, own.residuals
-    _clear(increments)
+    for k in range(increments.size):
+        increments.flat[k] = 0.0
     for iteration in range(_MOST_ITERATIONS):
         for s in range(STAGES):
             for i in range(m):
@@ -217,14 +203,14 @@ def _collocate(
             call(handle, work[_PROBE], inputs)
             for i in range(m):
                 residuals[i, s] = work[_PROBE, i]
-        _add_product(residuals, _DERIVATIVE, increments, -1 / h)
-        _clear(own.vectors)
-        _add_product(own.vectors, _TO_SYSTEMS, residuals, 1.0)
+        for i in range(m):
+            transform(own.vectors, _DERIVATIVE, increments, i)
+            add_scaled(residuals, i, own.vectors, i, -1 / h, 0.0)
+            transform(own.vectors, _TO_SYSTEMS, residuals, i)
         _solve(own, _SYSTEMS, h, blocks)
-        _clear(residuals)
-        _add_product(residuals, _TO_STAGES, own.vectors, 1.0)
         size = 0.0
         for i in range(m):
+            transform(residuals, _TO_STAGES, own.vectors, i)
             add_scaled(increments, i, residuals, i, 1.0, 0.0)
             largest = 0.0
             for s in range(STAGES):
@@ -233,7 +219,9 @@ def _collocate(
             for s in range(STAGES):
                 size += (residuals[i, s] * unit) * (residuals[i, s] * unit)
         size = math.sqrt(size / (STAGES * m)) / tolerance
-        if size < _CONVERGED or (previous < 2 * size < 2.0):
+        # If the iteration contracts at the rate size/previous, the error left is the rest of that geometric series.
+        left = size * size / (previous - size) if iteration >= _FIRST_ITERATIONS - 1 and size < previous else size
+        if min(size, left) < _CONVERGED or (previous < 2 * size < 2.0):
             return True
         if not size < (previous if iteration >= _FIRST_ITERATIONS else math.inf):
             break

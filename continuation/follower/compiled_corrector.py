@@ -16,7 +16,14 @@ from typing import Any
 
 from continuation.arrays import Array
 from continuation.compiled.jit import helper, portable
-from continuation.follower.corrector import has_converged, has_sure_signs, is_hopeless, most_iterations, turn_of
+from continuation.follower.corrector import (
+    has_converged,
+    has_sure_signs,
+    is_applied,
+    is_hopeless,
+    most_iterations,
+    turn_of,
+)
 
 #: The vectors of one sample.
 POINT, TANGENT, WEIGHTS, TESTS, BEND, VECTORS = range(6)
@@ -61,9 +68,10 @@ def correct(
         size = _length(new[BEND], weights)
         if orientation == 0.0 or not size < math.inf:
             return False
-        for j in range(weights.size if tolerance < math.inf else 0):
+        is_converged = has_converged(size, previous, residual, tolerance)
+        for j in range(weights.size if is_applied(is_converged, tolerance) else 0):
             new[POINT, j] += new[BEND, j]
-        if has_converged(size, previous, residual, tolerance):
+        if is_converged:
             scalars[CORRECTION], scalars[ORIENTATION], scalars[PARITY], scalars[LOOK] = size, orientation, 1.0, 0.0
             scalars[TURN] = _complete(origin, step, new)
             least = problem.observe(origin, step, new, walls, spectrum, scalars)

@@ -74,9 +74,17 @@ def has_converged(size: float, previous: float, residual: float, tolerance: floa
 
 
 @portable
+def is_applied(is_last: bool, tolerance: float) -> bool:
+    """Tell whether to make a correction. One that is only rounding would just part the point from its spectrum."""
+    return tolerance < math.inf and not (is_last and tolerance < PRECISE)
+
+
+@portable
 def has_sure_signs(least_test: float, size: float, previous: float, tolerance: float) -> bool:
     """Tell whether a further correction would leave the signs of the test functions as they are, or is of no use."""
-    return least_test > _CLEAR * size or size > _STALLED * previous or size <= PRECISE or tolerance == math.inf
+    return (
+        least_test > _CLEAR * size or size > _STALLED * previous or size <= PRECISE or not is_applied(True, tolerance)
+    )
 
 
 @portable
@@ -119,8 +127,9 @@ class Corrector(ABC):
             linear = self.solve(u, origin.frame, row[None], np.array([step - row @ (u - origin.u)]))
             if linear is None or not (size := origin.length(linear.delta)) < math.inf:
                 return None
-            u = u if tolerance == math.inf else u + linear.delta
-            if has_converged(size, previous, linear.residual, tolerance):
+            is_converged = has_converged(size, previous, linear.residual, tolerance)
+            u = u + linear.delta if is_applied(is_converged, tolerance) else u
+            if is_converged:
                 sample = self.observe(u, origin.frame, linear)
                 if has_sure_signs(_least(sample.tests), size, previous, tolerance):
                     return _complete(sample, origin, step, linear, size, origin.length(u - straight))

@@ -18,6 +18,10 @@ from foldline._figures.sheet import canvas, finish, keep_view, title
 from foldline._figures.style import colour, named, small
 
 _MOST_PANELS = 4
+# A figure has too few pixels to show more steps than this one by one.
+_MOST_STEPS = 40_000
+# A longer run is drawn in time by its extremes in this many stretches, a few for each pixel.
+_STRETCHES = 4000
 
 
 def plot_trajectory(
@@ -70,6 +74,11 @@ def draw_trajectory(
         }
         ax.plot(*pick(path.times, path.states), color=shade, **(dots | style))
         return
+    if len(path.pieces) > _MOST_STEPS:
+        ax.plot(
+            *_thinned(*pick(path.times, path.states), in_time=x not in names), color=shade, **{"linewidth": 0.4} | style
+        )
+        return
     per_step = int(np.clip(12_000 // max(1, len(path.pieces)), 4, 24))
     times, states = path.sampled(per_step)
     leaps = np.flatnonzero(np.diff(path.times) == 0)
@@ -80,6 +89,17 @@ def draw_trajectory(
     across, up = pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, len(names)))
     if len(leaps):
         ax.plot(across, up, color=shade, linewidth=0.8, linestyle=":", zorder=style.get("zorder", 2))
+
+
+def _thinned(across: Array, up: Array, *, in_time: bool) -> tuple[Array, Array]:
+    """Return the points that show a long run: its envelope in time, or else its beginning and its end."""
+    if not in_time:
+        half = _MOST_STEPS // 2
+        return np.r_[across[:half], np.nan, across[-half:]], np.r_[up[:half], np.nan, up[-half:]]
+    firsts = np.linspace(0, len(up), _STRETCHES, endpoint=False).astype(int)
+    return across[firsts].repeat(2), np.column_stack(
+        [np.fmin.reduceat(up, firsts), np.fmax.reduceat(up, firsts)]
+    ).ravel()
 
 
 def wraps(system: System, columns: Sequence[int]) -> Angles:

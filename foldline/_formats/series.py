@@ -1,6 +1,6 @@
 """A trajectory and its impulses as CSV."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,19 +9,32 @@ from foldline._analyses.behaviour.basins import Basins
 from foldline._analyses.behaviour.shares import BasinShares
 from foldline._formats.records import to_csv
 
+# A table of numbers is turned into text about this many at a time, which bounds the memory.
+_NUMBERS_AT_ONCE = 100_000
 
-def series_csv(trajectory: Trajectory, samples: int | None = None) -> str:
-    """Return the time and the states: at each step and on both sides of each impulse, or at evenly spaced times."""
+
+def series_csv(trajectory: Trajectory, samples: int | None = None) -> Iterator[str]:
+    """Yield the time and the states: at each step and on both sides of each impulse, or at evenly spaced times."""
     times = trajectory.times if samples is None else np.linspace(trajectory.times[0], trajectory.times[-1], samples)
-    states = trajectory.state if samples is None else trajectory.at(times)
-    return columns_csv(["t", *states], np.column_stack([times, *states.values()]).tolist())
+    yield columns_csv(["t", *trajectory.model.states], [])
+    length = 1 + _NUMBERS_AT_ONCE // len(trajectory.model.states)
+    for rows in (slice(first, first + length) for first in range(0, len(times), length)):
+        states = trajectory.path.states[rows].T if samples is None else trajectory.at(times[rows]).values()
+        yield _lines(np.column_stack([times[rows], *states]).tolist())
 
 
-def impulses_csv(trajectory: Trajectory) -> str:
-    """Return one row for each impulse. Rules are counted from one, in the order of the model file."""
+def impulses_csv(trajectory: Trajectory) -> Iterator[str]:
+    """Yield one row for each impulse. Rules are counted from one, in the order of the model file."""
     names = [f"{side}.{name}" for side in ("before", "after") for name in trajectory.model.states]
-    rows = ([jump.time, jump.rule + 1, *jump.before.values(), *jump.after.values()] for jump in trajectory.impulses)
-    return columns_csv(["t", "rule", *names], rows)
+    yield columns_csv(["t", "rule", *names], [])
+    yield _lines(
+        [jump.time, jump.rule + 1, *jump.before.values(), *jump.after.values()] for jump in trajectory.impulses
+    )
+
+
+def _lines(rows: Iterable[list[float]]) -> str:
+    """Write rows of numbers as `to_csv` would."""
+    return "".join(f"{repr(row)[1:-1]}\n" for row in rows).replace(" ", "").replace("nan", "")
 
 
 def columns_csv(header: list[str], rows: Iterable[Sequence[object]]) -> str:

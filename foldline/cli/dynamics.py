@@ -11,7 +11,7 @@ from continuation.diagram.solution import format_values
 from continuation.errors import InputError
 from continuation.flows.trajectory import Outcome
 from continuation.models import entries
-from continuation.storage.atomic import write_atomically
+from continuation.storage.atomic import replacing
 from foldline._formats.series import impulses_csv, series_csv
 from foldline.cli.commands import COMPLETE, INCOMPLETE
 from foldline.cli.look import add_look, figure_file, look_of
@@ -91,8 +91,9 @@ def _simulate(options: argparse.Namespace) -> int:
     tables = {"trajectory.csv": series_csv(run, samples)} | (
         {"impulses.csv": impulses_csv(run)} if run.model.impulses else {}
     )
-    for name, text in tables.items():
-        write_atomically(folder / name, text.encode())
+    for name, parts in tables.items():
+        with replacing(folder / name) as draft, draft.open("wb") as file:
+            file.writelines(part.encode() for part in parts)
     fl.plot(run, folder / "trajectory.png", **look_of(options))
     figures = ["trajectory.png"]
     if options.section and run.impulses:

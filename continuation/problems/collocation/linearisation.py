@@ -165,9 +165,10 @@ class Collocation:
         self.globals = 1 + len(self.slots)
         #: It is chosen at the first solution.
         self.scheme: Array | None = None
+        self.units = np.concatenate([system.scale, [1.0], box.table[CAP, self.n :]])
         self._fixed = (
             self.handle, NO_HANDLE if length is None else length.linear(system.slots).handle, float(multiple),
-            self.slots, np.concatenate([system.scale, [1.0], box.table[CAP, self.n :]]), system.faces.copy(),
+            self.slots, self.units, system.faces.copy(),
         )  # fmt: skip
 
     def fields(self, mesh: Mesh, scheme: Array) -> tuple[Any, ...]:

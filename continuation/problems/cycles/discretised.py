@@ -50,7 +50,11 @@ from normal_forms.expansion import Expansion
 DYING_OUT = 1e-6
 # The multipliers belong to the iterate before the last correction, and may err by this many times its length.
 _SENSITIVITY = 100
-# The return map is integrated explicitly. It takes seconds beyond this integral of |eigenvalue|, times the states.
+# The coefficients of a normal form are sums of the return map's derivatives, in which much may cancel.
+_EXPANSION_TOLERANCE = 1e-9
+# For their signs, this is enough.
+_ROUGH_TOLERANCE = 1e-6
+# The return map takes seconds beyond this integral of |eigenvalue|, times the states.
 _DEAREST_EXPANSION = 5e4
 CycleSample = Sample[Mesh, Shape]
 
@@ -201,12 +205,18 @@ class Collocated(Looping):
         )
 
     def expansion(self, sample: CycleSample) -> Expansion:
+        return self._expansion(sample, _EXPANSION_TOLERANCE)
+
+    def rough_expansion(self, sample: CycleSample) -> Expansion:
+        return self._expansion(sample, _ROUGH_TOLERANCE)
+
+    def _expansion(self, sample: CycleSample, tolerance: float) -> Expansion:
         mesh, u = sample.frame, sample.u
         states = mesh.to_states(self.profile(u))
         is_dear = sample.data.stiffness is not None and sample.data.stiffness.sum() * self.n > _DEAREST_EXPANSION
         if is_dear and (self.order > 2 or is_burst(states)):
             raise ValueError("the return map of a long, stiff cycle would take seconds")
-        return return_map(self.collocation, mesh, states, u[-self.free - 1 :], sample.data.summary[UNIT])
+        return return_map(self.collocation, mesh, states, u[-self.free - 1 :], sample.data.summary[UNIT], tolerance)
 
     def variation(self, sample: CycleSample, direction: Array) -> CycleRecord:
         record, nodes, period = self.record(sample), self.profile(direction), direction[-self.free - 1]

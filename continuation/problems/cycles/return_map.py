@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.flows.integrate import POPULATION_FLOOR
 from continuation.flows.series import Guard, land, transport
 from continuation.problems.collocation.linearisation import Collocation
 from continuation.problems.collocation.mesh import DEGREE, Mesh
@@ -19,7 +20,9 @@ from normal_forms.expansion import Expansion
 _INTERVALS_PER_LINK = 12
 
 
-def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, units: Array) -> Expansion:
+def return_map(
+    equations: Collocation, mesh: Mesh, states: Array, tail: Array, units: Array, tolerance: float
+) -> Expansion:
     """Expand the return map of a cycle with these nodes, and with `tail` = (period, free parameters).
 
     The section is the plane through the first node, normal to the flow; with forcing it is the start of a period.
@@ -29,15 +32,13 @@ def return_map(equations: Collocation, mesh: Mesh, states: Array, tail: Array, u
     starts = system.place(states[:: DEGREE * _INTERVALS_PER_LINK], tail[1:], times[:-1])
     # A state that dips deeply is measured against its own size in each link.
     local = np.where(mesh.logarithmic, starts[:, :n], units)
-    stretch = local / local[0]
+    stretch, sizes, floor = local / local[0], local.max(axis=0), np.where(mesh.logarithmic, POPULATION_FLOOR, units)
     guard = _forcing_guard(equations) if equations.length else _plane_guard(equations, starts, local)
 
     def derivative(order: int, directions: Array) -> Array:
         whole = np.zeros((len(directions), *starts.shape))
         whole[..., :n], whole[..., slot] = directions[..., :n] * stretch, directions[..., n]
-        series = transport(
-            system.field, slot, starts, np.diff(times), whole, np.minimum(local, np.roll(local, -1, axis=0)), order
-        )
+        series = transport(system.field, slot, starts, np.diff(times), whole, sizes, floor, order, tolerance)
         return np.asarray(
             math.factorial(order) * land(system.field, series, guard)[:, :, order, :n] / np.roll(stretch, -1, axis=0)
         )

@@ -134,7 +134,7 @@ class DelayedCollocation(Collocation):
             return None
         with np.errstate(all="ignore"):
             linear, motion = self.linearised(u, mesh)
-        scale = np.concatenate([np.tile(linear.units, len(mesh.nodes)), u[-g : len(u) - g + 1], self._scale[n + 1 :]])
+        scale = np.concatenate([np.tile(linear.units, len(mesh.nodes)), u[-g : len(u) - g + 1], self.units[n + 1 :]])
         widths, rhs = np.repeat(mesh.widths, DEGREE)[:, None] / linear.units, np.zeros((len(u), g))
         columns = -u[-g] * motion.others
         columns[..., 0] -= motion.rates

@@ -80,7 +80,7 @@ class DelayedCycles(Cycles):
             return undetermined(point)
         return point
 
-    def expansion(self, sample: Sample) -> Expansion:
+    def _expansion(self, sample: Sample, tolerance: float) -> Expansion:
         if self.free > 1:
             raise ValueError("along a curve, the return map would cost too much")
         return return_map(self.system, sample.frame, self.profile(sample.u), sample.u[-self.free - 1 :], self.order)

@@ -49,13 +49,13 @@ def critical_pair(spectrum: Array) -> complex:
     return complex(value / abs(value)) if value.imag > 0 else 1 + 0j
 
 
-def onset(base: PeriodicProblem, condition: str, sample: Sample) -> float:
+def onset(base: PeriodicProblem, condition: str, sample: Sample, *, is_rough: bool) -> float:
     """Return -c at a doubling and d at a Neimark-Sacker point, in units of the states' sizes; zero if there is none."""
     value = -1 + 0j if condition == Kind.PERIOD_DOUBLING else critical_pair(sample.spectrum)
-    if condition not in (Kind.PERIOD_DOUBLING, Kind.NEIMARK_SACKER) or value == 1:
+    if not has_onset(condition) or value == 1:
         return 0.0
     try:
-        mode = (f := base.expansion(sample)).mode(value)
+        mode = (f := base.rough_expansion(sample) if is_rough else base.expansion(sample)).mode(value)
         coefficient = oscillatory.neimark_sacker(f, mode) if value.imag else -real.cubic(f, mode)
     except _FAILURES:
         return 0.0
@@ -63,16 +63,21 @@ def onset(base: PeriodicProblem, condition: str, sample: Sample) -> float:
     return scaled if _COEFFICIENT_NOISE * 1e-3 < abs(scaled) < math.inf else 0.0
 
 
-def tests(condition: str, spectrum: Array, coefficient: float, direction: Array) -> list[float]:
+def has_onset(condition: str) -> bool:
+    """Tell whether the first of the `tests` is to be multiplied by the `onset`."""
+    return condition in (Kind.PERIOD_DOUBLING, Kind.NEIMARK_SACKER)
+
+
+def tests(condition: str, spectrum: Array, direction: Array) -> list[float]:
     """Return the test functions. `direction` is the parameters' part of the unit tangent, oriented by the equations."""
     if condition == Kind.FOLD:
         return [*np.where(np.abs(direction) > _TANGENT_NOISE, direction, 0.0), _second(spectrum, 1.0)]
     if condition == Kind.PERIOD_DOUBLING:
         poles = _second(spectrum, -1.0) * float(np.prod((spectrum - 1) / (1 + np.abs(spectrum))).real)
-        return [math.tanh(coefficient * poles), _second(spectrum, -1.0)]
+        return [poles, _second(spectrum, -1.0)]
     if condition == Kind.NEIMARK_SACKER:
         cosine = critical_pair(spectrum).real if spectrum.imag.any() else math.copysign(1.0, spectrum.real.sum())
-        return [math.tanh(coefficient * (cosine + 0.5) * (1 - cosine**2)), cosine + 0.5, cosine]
+        return [(cosine + 0.5) * (1 - cosine**2), cosine + 0.5, cosine]
     return []
 
 

@@ -62,8 +62,8 @@ _APPROACH_STEP = 0.5
 _VANISHED, _SMALL = 1e-4, 0.02
 # Between them it ends at this share of the greatest size in so many samples, which spares a curve that was never large.
 _SHRUNK, _LOOK_BACK = 0.15, 60
-
-
+# The place of the coefficient among the test functions.
+_COEFFICIENT = 1
 # Beside a degenerate point the multiplier's distance from one is of fourth order in the amplitude, so the first fold
 # cannot be very small. Nor can it be large, or it would not be predicted; these amplitudes are tried in turn.
 _AMPLITUDES = (0.02, 0.05, 0.1, 0.005, 0.001)
@@ -119,6 +119,7 @@ class CriticalPeriodic(Problem):
             tests_are_stability=False,
         )
         self._onsets: dict[bytes, float] = {}
+        self._changing: Sample | None = None
         self._level = base.system.inputs[base.system.slots[1]]
 
     def _test(self, u: Array, frame: Any, rows: Array) -> tuple[float, Sample | None]:
@@ -167,14 +168,31 @@ class CriticalPeriodic(Problem):
             products, sums = _pairs(own.spectrum)
             # This wall is sin^2 of the critical pair's angle, which vanishes at the 1:1 and 1:2 resonances.
             last = 1 - (sums[np.argmin(np.abs(products - 1))].real / 2) ** 2
-        coefficient = codimension_two.onset(self.base, self.condition, replace(own, u=u))
         direction = orientation * (linear.nulls[0] * own.weights)[-2:] / own.length(linear.nulls[0])
-        others = codimension_two.tests(self.condition, own.spectrum, coefficient, direction)
-        tests, self._onsets[u[-2:].tobytes()] = (
-            np.array([(u[-1] - self._level) * own.weights[-1], *others]),
-            coefficient,
-        )
+        others = codimension_two.tests(self.condition, own.spectrum, direction)
+        tests = np.array([(u[-1] - self._level) * own.weights[-1], *others])
         return replace(own, u=u, walls=np.append(walls, last), tests=tests, noise=_LEVEL_NOISE, parity=1.0)
+
+    def advance(self, origin: Sample, step: float, tolerance: float | None = None) -> Sample | None:
+        """The coefficient costs far more than a step, and only its sign matters.
+
+        So it is computed roughly at the end of an ordinary step, and exactly only within one that changes that sign.
+        Any other sample takes it from its origin.
+        """
+        new = super().advance(origin, step, tolerance)
+        if new is None or not codimension_two.has_onset(self.condition):
+            return new
+        coefficient, is_ordinary = self._onsets.get(origin.u[-2:].tobytes()), tolerance is None and step != 0
+        is_exact = origin is self._changing and not is_ordinary
+        if coefficient is None or is_ordinary or is_exact:
+            before, coefficient = (
+                coefficient,
+                codimension_two.onset(self.base, self.condition, new, is_rough=not is_exact),
+            )
+            self._changing = origin if is_exact or (before or 0.0) * coefficient < 0 else None
+        self._onsets[new.u[-2:].tobytes()] = coefficient
+        new.tests[_COEFFICIENT] = math.tanh(coefficient * new.tests[_COEFFICIENT])
+        return new
 
     def as_base(self, sample: Sample) -> Sample:
         """Return a sample with the test functions of stability, as the base problem has them."""

@@ -19,6 +19,7 @@ from continuation.follower.follower import nearest_point
 from continuation.problems.base.problem import Problem
 from continuation.problems.base.start import Doubt, Start
 from continuation.problems.base.switching import probe
+from normal_forms.expansion import Expansion
 
 # A test function is cut off at this value. The step control reacts to the fall of a multiplier from there on, but not
 # to that of a huge one, which would extrapolate to a zero at every step.
@@ -108,6 +109,10 @@ class PeriodicProblem(Problem):
     def adapted(self, sample: Sample, rounds: int | None = None, converge: Problem | None = None) -> Sample:
         """Return the solution in a frame that suits it, converged by the problem `converge` or by this one."""
         return sample
+
+    def rough_expansion(self, sample: Sample) -> Expansion:
+        """Do `expansion`, to no more digits than the sign of a coefficient needs."""
+        return self.expansion(sample)
 
     def milestones(self, samples: Sequence[Sample]) -> Iterator[Milestone]:
         """Yield the parameters and the period along the branch, backwards, and on through the `history`."""
