@@ -141,13 +141,15 @@ def folds_of_cycles() -> None:
     model, ranges = abc_reactor(), {"D": (0, 0.4), "beta": (1.5, 1.55)}
     auto = Auto(model, ["D", "beta"], dict.fromkeys("xyz", 0.0), 1)
     rows = auto.run(1, **STEERED | CYCLES | {"IRS": hopf_labels(auto.run(1, **STEERED))[0], "NMX": 60}, keep=True).rows
-    settings = STEERED | CYCLES | {"ISW": 2, "ICP": [2, 1, 11], "RL0": 1.5, "RL1": 1.56, "DS": -0.005, "DSMAX": 0.01}
+    settings = STEERED | CYCLES | {"ISW": 2, "ICP": [2, 1, 11], "RL0": 1.5, "RL1": 1.56, "DS": -0.002, "DSMAX": 0.002}
     first = auto.run(1, **settings | {"IRS": next(row[1] for row in rows if row[0] == FOLD_OF_CYCLES)}, keep=True)
-    run = auto.run(**settings | {"IRS": first.rows[-1][1], "NMX": 100})
+    run = auto.run(**settings | {"IRS": first.rows[-1][1], "NMX": 1000})
+    assert abs(run.rows[-1][2] - 1.5) < 0.002
     fold = next(point for point in followed(cycle_start(model, 50)).points.values() if point.kind == "fold")
     problem = CycleFolds(Cycles(calibrated(System(model, ranges), [fl.explore(model)["E1"].records]), intervals=50))
     start = Start.through(problem, problem.converge(problem.unpack(fold)))
-    seconds, branch = best(partial(followed, start, 0.01))
+    step = min(np.geomspace(0.01, 0.1, 8), key=lambda step: abs(len(followed(start, step)) - len(run.rows)))
+    seconds, branch = best(partial(followed, start, step))
     what = f"a point of a curve of folds of cycles ({len(branch)} and {len(run.rows)})"
     report(what, seconds / len(branch), run.each, "<= 0.7")
 

@@ -2,12 +2,13 @@
 
 from measure import best, report  # isort: skip
 
-import contextlib
+import io
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stderr, redirect_stdout
 
 import numpy as np
 import scipy.sparse as sparse
@@ -70,7 +71,7 @@ def simulation(what: str, size: str) -> None:
     harvest = {"every": 1, "jump": {"x": "0.7*x"}}
     pulsed = fl.Model(equations={"x": "x*(1 - x)", "y": "x - y"}, impulses=[harvest], start={"x": 0.5, "y": 0.5})
     runs = [(bratu(n), "10") for n in (301, int(size))] if what == "states" else [(pulsed, "1"), (pulsed, size)]
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None), contextlib.redirect_stderr(None):
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
         # The small run loads all that the command needs.
         for model, end in runs:
             fl.save(model, path := f"{folder}/model.toml")

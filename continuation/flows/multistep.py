@@ -61,20 +61,21 @@ def by_multistep(field: Field, inputs: Array, end: float, tolerance: float, floo
     )  # fmt: skip
     if sparse is not None:
         solver.newton_tol = _CONVERGED
-    times, states, outcome = [solver.t], [solver.y.copy()], Outcome.STEP_LIMIT
-    pieces: list[Array] = []
+    # Only the part that is written to takes up memory.
+    pieces, times, outcome = np.empty((min(most, _MOST_STEPS), DENSE_TERMS, n)), [solver.t], Outcome.STEP_LIMIT
+    state = solver.y.copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        while len(pieces) < min(most, _MOST_STEPS) and outcome is Outcome.STEP_LIMIT:
+        while len(times) <= len(pieces) and outcome is Outcome.STEP_LIMIT:
             if solver.step() is not None or not np.abs(solver.y).max() < HUGE or solver.t == times[-1]:
                 outcome = Outcome.BLOW_UP
                 break
-            piece = _FIT @ (solver.dense_output()(times[-1] + _SAMPLED * (solver.t - times[-1])).T - states[-1])
-            piece[0] += states[-1]
+            piece = _FIT @ (solver.dense_output()(times[-1] + _SAMPLED * (solver.t - times[-1])).T - state)
+            piece[0] += state
             spend(_STEP_WORK + n)
-            pieces.append(piece)
+            pieces[len(times) - 1], state = piece, solver.y.copy()
             times.append(solver.t)
-            states.append(solver.y.copy())
             outcome = Outcome.COMPLETED if solver.status == "finished" else outcome
-    inputs[:n], inputs[n] = states[-1], times[-1]
-    return Flight(Path(np.array(times), np.array(pieces).reshape(-1, DENSE_TERMS, n), np.array(states)), outcome, True)
+    inputs[:n], inputs[n] = state, times[-1]
+    pieces = pieces[: len(times) - 1]
+    return Flight(Path(np.array(times), pieces, np.vstack([pieces[:, 0], state])), outcome, True)

@@ -12,7 +12,7 @@ from continuation.compiled.angles import Angles
 from continuation.compiled.system import System
 from continuation.diagram.solution import Solution, format_values
 from continuation.errors import InputError, suggestion
-from continuation.flows.trajectory import Trajectory
+from continuation.flows.trajectory import Path, Trajectory
 from continuation.storage.atomic import PathLike
 from foldline._figures.sheet import canvas, finish, keep_view, title
 from foldline._figures.style import colour, named, small
@@ -57,12 +57,14 @@ def draw_trajectory(
 
     With `wrap`, angles are kept within one turn.
     """
-    path, names = trajectory.path, trajectory.model.states
+    names = [name for name in (x, y) if name in trajectory.model.states]
+    columns, (times, pieces, states) = [trajectory.model.states.index(name) for name in names], trajectory.path
+    path = Path(times, pieces[..., columns], states[:, columns])
 
     def pick(times: Array, states: Array) -> list[Array]:
         pair = np.stack([states[..., names.index(name)] if name in names else times for name in (x, y)], axis=-1)
         if wrap and x in names:
-            pair = _wrapped(pair, wraps(System(trajectory.model), [names.index(str(x)), names.index(y)]))
+            pair = _wrapped(pair, wraps(System(trajectory.model), columns))
         return list(pair.T)
 
     if trajectory.model.kind == "map":
