@@ -139,7 +139,7 @@ class HybridRunner(Runner):
         for sort in set(sorts.tolist()):
             rows = slice(None) if (sorts == sort).all() else np.flatnonzero(sorts == sort)
             own_runs, own_tangents, own_returns = runs[rows], tangents[rows], returns[rows]
-            self._fly(own_runs, own_tangents, own_returns, limits.between[rows], *divmod(sort, 2), abreast)
+            self._fly(own_runs, own_tangents, own_returns, limits.between[rows], sort // 2, sort % 2, abreast)
             runs[rows], tangents[rows], returns[rows] = own_runs, own_tangents, own_returns
 
     def _fly(

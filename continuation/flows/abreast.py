@@ -5,7 +5,7 @@ its next step to a tile. The tile makes one `attempt` at all of them, by the for
 takes what it needs. Arrays here have a last axis of `LANES`, and offsets into them count whole vectors.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ def _aligned(vectors: int) -> Array:
     return numbers[first : first + vectors * LANES]
 
 
-def _weighted(b: Any, stage: Callable[[int], Any], weights: Sequence[float]) -> Any:
+def _weighted(b: Any, stage: Callable[[int], Any], weights: Array) -> Any:
     """Emit a weighted sum of stages. The latest comes last, so that the rest of the sum need not wait for it."""
     total = None
     for k in np.flatnonzero(weights).tolist():

@@ -77,9 +77,8 @@ def draw_trajectory(
         ax.plot(*pick(path.times, path.states), color=shade, **(dots | style))
         return
     if len(path.pieces) > _MOST_STEPS:
-        ax.plot(
-            *_thinned(*pick(path.times, path.states), in_time=x not in names), color=shade, **{"linewidth": 0.4} | style
-        )
+        style.setdefault("linewidth", 0.4)
+        ax.plot(*_thinned(*pick(path.times, path.states), in_time=x not in names), color=shade, **style)
         return
     per_step = int(np.clip(12_000 // max(1, len(path.pieces)), 4, 24))
     times, states = path.sampled(per_step)

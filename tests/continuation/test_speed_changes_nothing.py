@@ -9,17 +9,55 @@ import pytest
 
 import foldline as fl
 from continuation import cores
+from continuation.follower import blocks
+from continuation.follower.corrector import Corrector
 from continuation.follower.location import bracketed_zero
+from continuation.problems.cycles.problem import Cycles
 from continuation.problems.equilibria.problem import DenseEquilibria
+from continuation.problems.orbits.maps import MapOrbits
 
 
-def test_the_compiled_loop_takes_the_steps_that_python_takes(monkeypatch):
-    start = fl.explore("hodgkin_huxley", cycles=False)["E1"][3]
+def in_python(monkeypatch):
+    """Make every problem step by the plain corrector, with NumPy's solver for equilibria."""
+    for problem in (DenseEquilibria, Cycles, MapOrbits):
+        monkeypatch.setattr(problem, "strider", lambda *_: None)
+    monkeypatch.setattr(MapOrbits, "advance", Corrector.advance)
+    monkeypatch.setattr(DenseEquilibria, "advance", Corrector.advance)
+    monkeypatch.setattr(DenseEquilibria, "observe", observed_by_numpy)
+
+
+def observed_by_numpy(problem, u, frame, linear):
+    values = np.linalg.eigvals(problem.state_jacobian(u))
+    sample = problem.guess(u)
+    sample.spectrum, sample.walls = values[np.lexsort((-values.imag, -values.real))], problem.box.walls(u, u)
+    sample.tests, sample.noise = sample.spectrum.real, 1e-11
+    return sample
+
+
+HENON = fl.Model(
+    kind="map", equations={"x": "1 - a*x^2 + y", "y": "0.3*x"}, parameters={"a": 0.5}, vary={"a": (0.3, 1)}
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "label", "kinds", "within"),
+    [
+        ("hodgkin_huxley", {"cycles": False}, "E1", ["hopf"] * 2, 1e-9),
+        ("lorenz", {"vary": {"rho": (20, 26)}}, "C1", ["hopf"], 1e-6),
+        (HENON, {"max_order": 2}, "O2", ["period_doubling"], 1e-8),
+    ],
+)
+def test_the_compiled_corrector_takes_the_steps_of_the_plain_one(monkeypatch, model, options, label, kinds, within):
+    start = fl.explore(model, **options)[label][3]
     compiled = fl.follow(start)
-    monkeypatch.setattr(DenseEquilibria, "strider", lambda *_: None)
+    in_python(monkeypatch)
+    monkeypatch.setattr(blocks.Strider, "_block", None)  # No compiled step of this branch is possible now.
     plain = fl.follow(start)
-    assert compiled.records.signature() == pytest.approx(plain.records.signature(), abs=1e-9)
-    assert [point.kind for point in compiled.points.values()] == ["hopf"] * 2
+    assert len(plain) > 10
+    assert compiled.records.signature() == pytest.approx(plain.records.signature(), abs=within)
+    assert compiled.records.spectrum == pytest.approx(plain.records.spectrum, abs=100 * within)
+    assert [point.kind for point in plain.points.values()] == [point.kind for point in compiled.points.values()]
+    assert set(kinds) <= {point.kind for point in compiled.points.values()}
 
 
 @pytest.mark.parametrize(

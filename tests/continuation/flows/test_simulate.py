@@ -54,3 +54,12 @@ def test_a_map_is_iterated():
 def test_bad_arguments(arguments, message):
     with pytest.raises(fl.InputError, match=message):
         fl.simulate(SPRING, **arguments)
+
+
+def test_a_fine_grid_is_simulated_to_its_steady_state_in_few_steps():
+    # u'' + exp(u) = 0 has the lower solution u(1/2) = 2 log cosh(theta/4), where theta = sqrt(2) cosh(theta/4).
+    u = ["0", *(f"u{i}" for i in range(999)), "0"]
+    rates = {b: f"({a} - 2*{b} + {c})*1e6 + exp({b})" for a, b, c in zip(u, u[1:], u[2:])}
+    run = fl.simulate(fl.Model(equations=rates, start=dict.fromkeys(rates, 0)), 10)
+    assert run.outcome == "completed" and len(run.times) < 1500
+    assert run.final["u499"] == pytest.approx(2 * np.log(np.cosh(1.517164599050803 / 4)), abs=1e-7)
