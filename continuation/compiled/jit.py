@@ -5,6 +5,7 @@ not notice a change in one, or in a kernel, that comes from another file. So eac
 cache, named by a digest of its own source, of the values that it imports, and of every kernel that it imports.
 """
 
+from numba.core.compiler_lock import global_compiler_lock
 import atexit
 import contextlib
 import functools
@@ -41,10 +42,32 @@ _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite", "
 
 def kernel(function: F) -> F:
     """Compile `function` on first use and keep the result on disk. Division by zero gives inf, as in NumPy."""
-    with _setting("CACHE_DIR", str(cache_root() / _digest(function))):
-        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    with _setting("CACHE_DIR", str(folder := cache_root() / _digest(function))):
+        dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     load_lightly(dispatcher)
+    load_or_compile = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        with _turn(folder / f"{function.__name__}.lock"):
+            return load_or_compile(signature)
+
+    dispatcher.compile = compile_in_turn
     return cast(F, dispatcher)
+
+
+@contextlib.contextmanager
+def _turn(lock: Path) -> Iterator[None]:
+    """Wait while another process compiles the same kernel, since it can then be loaded from the cache."""
+    with contextlib.ExitStack() as stack:
+        # Numba's own lock comes first, as it does for the kernels that this one calls.
+        stack.enter_context(global_compiler_lock)
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            began = time.monotonic()
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            pause((time.monotonic() - began) * (not NOTICE.depth))
+        yield
 
 
 def short_loops(function: F) -> F:

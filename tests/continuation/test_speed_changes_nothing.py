@@ -38,12 +38,20 @@ HENON = fl.Model(
     kind="map", equations={"x": "1 - a*x^2 + y", "y": "0.3*x"}, parameters={"a": 0.5}, vary={"a": (0.3, 1)}
 )
 
+# Its cycle has no Hopf point in this range. Beside one, rounding in the multipliers chooses the steps.
+ROSSLER = fl.Model(
+    equations={"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"},
+    parameters={"c": 2},
+    vary={"c": (1, 3.5)},
+    start={"x": 1, "y": 1, "z": 0},
+)
+
 
 @pytest.mark.parametrize(
     ("model", "options", "label", "kinds", "within"),
     [
         ("hodgkin_huxley", {"cycles": False}, "E1", ["hopf"] * 2, 1e-9),
-        ("lorenz", {"vary": {"rho": (20, 26)}}, "C1", ["hopf"], 1e-6),
+        (ROSSLER, {"max_order": 1}, "C1", ["period_doubling"], 1e-6),
         (HENON, {"max_order": 2}, "O2", ["period_doubling"], 1e-8),
     ],
 )
