@@ -1,6 +1,6 @@
 """Foldline beside AUTO-07p on small systems: equilibria, cycles, a Hopf curve, and whole diagrams."""
 
-from continuation.explorer.curves import CurveStarts
+from continuation.explorer.plane.curves import CurveStarts
 
 from measure import abc_reactor, best, report  # isort: skip
 

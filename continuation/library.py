@@ -9,6 +9,7 @@ from typing import Any, Unpack
 from continuation.compiled.system import System
 from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
+from continuation.diagram.chart import Chart
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError, shorten
@@ -56,14 +57,18 @@ def equilibria(model: Model, *, parameters: Mapping[str, Any] | None = None) -> 
     return equilibria_with(PLUGINS, model, parameters)
 
 
-def save(subject: Diagram | Model, path: PathLike) -> pathlib.Path:
-    """Write a diagram as HDF5, or a model as TOML. If that fails, an earlier file of the same name is left whole."""
-    if not isinstance(subject, Diagram | Model) or not isinstance(path, str | os.PathLike):
+def save(subject: Diagram | Chart | Model, path: PathLike) -> pathlib.Path:
+    """Write a diagram or a chart as HDF5, or a model as TOML. If that fails, an earlier file is left whole."""
+    if not isinstance(subject, Diagram | Chart | Model) or not isinstance(path, str | os.PathLike):
         raise InputError(f"save() takes a diagram or a model and then a path, not {shorten((subject, path))}")
     if isinstance(subject, Diagram):
         from continuation.storage import hdf5
 
         return hdf5.save(subject, path)
+    if isinstance(subject, Chart):
+        from continuation.storage.charts import save_chart
+
+        return save_chart(subject, path)
     check_model_suffix(path)
     if is_external(subject.equations.values()):
         raise InputError(f"'{subject.name}' has no equations to write: its Python function was not traced")

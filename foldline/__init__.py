@@ -12,6 +12,7 @@ from continuation.lazy import lazy_names
 if TYPE_CHECKING:
     from continuation.diagram.attractor import Attractor
     from continuation.diagram.branch import Branch
+    from continuation.diagram.chart import Chart
     from continuation.diagram.diagram import VERSION, Diagram
     from continuation.diagram.solution import Solution, SpecialPoint
     from continuation.errors import ConvergenceError, FoldlineError, InputError
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from foldline._analyses.proofs.verdict import Verdict
     from foldline._analyses.quantities import extrema, observe, optimum, sensitivities, zeros
     from foldline._analyses.sensitivity.result import Sensitivities
+    from foldline._charts import chart
     from foldline._formats.formulas import Formulas
     from foldline._importers.reading import read_model
     from foldline._results.deriving import formulas
@@ -43,6 +45,7 @@ else:
         {
             "continuation.diagram.attractor": "Attractor",
             "continuation.diagram.branch": "Branch",
+            "continuation.diagram.chart": "Chart",
             "continuation.diagram.diagram": "__version__=VERSION Diagram",
             "continuation.diagram.solution": "Solution SpecialPoint",
             "continuation.errors": "ConvergenceError FoldlineError InputError",
@@ -58,6 +61,7 @@ else:
             "foldline._analyses.proofs.verdict": "Verdict",
             "foldline._analyses.quantities": "extrema observe optimum sensitivities zeros",
             "foldline._analyses.sensitivity.result": "Sensitivities",
+            "foldline._charts": "chart",
             "foldline._formats.formulas": "Formulas",
             "foldline._importers.reading": "read_model",
             "foldline._results.deriving": "formulas",
@@ -74,6 +78,7 @@ __all__ = [
     "BasinShares",
     "Basins",
     "Branch",
+    "Chart",
     "ConvergenceError",
     "Diagram",
     "FoldlineError",
@@ -90,6 +95,7 @@ __all__ = [
     "Verdict",
     "attractors",
     "basins",
+    "chart",
     "check_dulac",
     "check_lyapunov",
     "equilibria",

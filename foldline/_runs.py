@@ -191,8 +191,8 @@ def poincare_map(
     )
 
 
-def load(path: PathLike) -> Diagram:
-    """Read a diagram from an HDF5 file. It holds its model, so it can be continued."""
-    from continuation.storage import hdf5
+def load(path: PathLike) -> Any:
+    """Read a `Diagram` or a `Chart` from an HDF5 file. It holds its model, so it can be continued."""
+    from continuation.storage import charts, hdf5
 
-    return hdf5.load(path, TOOLS)
+    return charts.load_chart(path) if hdf5.format_of(path) == hdf5.CHART_FORMAT else hdf5.load(path, TOOLS)

@@ -62,8 +62,10 @@ def are_chaotic(returns: Returns) -> tuple[Array, Array]:
 def are_spreading(points: Array, noise: float) -> Array:
     """Tell which runs are leaving a saddle, which separates neighbours too. Relative changes below `noise` are none."""
     quarter = points.shape[1] // 4
-    early, late = np.ptp(points[:, :quarter], axis=1), np.ptp(points[:, -quarter:], axis=1)
-    return np.asarray((late > _SPREADING * early + noise * np.abs(points).max(axis=1)).any(axis=1))
+    # NumPy reduces far faster along the last axis.
+    early, late = (np.ascontiguousarray(part.swapaxes(1, 2)) for part in (points[:, :quarter], points[:, -quarter:]))
+    least = _SPREADING * np.ptp(early, axis=2) + noise * np.abs(late).max(axis=2)
+    return np.asarray((np.ptp(late, axis=2) > least).any(axis=1))
 
 
 @helper
@@ -72,54 +74,65 @@ def bump(share: float) -> float:
     return math.exp(-1.0 / (share * (1.0 - share))) if 0.0 < share < 1.0 else 0.0
 
 
+@helper
+def _weighted_rates(times: Array, growth: Array, evenly: Array, rates: Array) -> None:
+    """Write the mean rates of `growth` between `times`, weighted in time. `evenly` are the weights for unit steps."""
+    begin, length, weighted_time = times[0], times[-1] - times[0], 0.0
+    is_even = length == times.size - 1 and times[1] - begin == 1.0
+    for c in range(rates.size):
+        total, weighted_time = 0.0, 0.0
+        for r in range(1, times.size):
+            weight = evenly[r] if is_even else bump(((times[r - 1] + times[r]) / 2 - begin) / length)
+            total, weighted_time = total + weight * growth[r, c], weighted_time + weight * (times[r] - times[r - 1])
+        rates[c] = total / weighted_time
+
+
 @kernel
-def birkhoff_averages(points: Array, times: Array, growth: Array, turns: Array, moments: Array, rates: Array) -> None:
-    """Write the weighted averages over each half of each run's returns.
+def birkhoff_averages(
+    rows: Array, points: Array, times: Array, growth: Array, turns: Array, moments: Array, rates: Array
+) -> None:
+    """Write the weighted averages over each half of the returns of the runs in some `rows`.
 
-    `moments`, (runs, 2, d, 2), receives the mean and the mean square of each coordinate's distance from its last value;
-    for an angle, those of its cosine and its sine. `rates`, (runs, 2, k), receives the exponents.
+    `moments`, (rows, 2, d, 2), receives the mean and the mean square of each coordinate's distance from its last value;
+    for an angle, those of its cosine and its sine. `rates`, (rows, 2, k), receives the exponents.
     """
-    half = points.shape[1] // 2
-    for run in range(points.shape[0]):
-        for part in range(2):
-            first, last = part * half, part * half + half - 1
-            begin, length, weights, weighted_time = times[run, first], times[run, last] - times[run, first], 0.0, 0.0
-            for r in range(first + 1, last + 1):
-                weight = bump((r - first) / half)
-                in_time = bump(((times[run, r - 1] + times[run, r]) / 2 - begin) / length)
-                weights, weighted_time = weights + weight, weighted_time + in_time * (times[run, r] - times[run, r - 1])
-                for c in range(growth.shape[2]):
-                    rates[run, part, c] += in_time * growth[run, r, c]
-                for j in range(points.shape[2]):
-                    x, turn = points[run, r, j] - points[run, -1, j], turns[run, j]
-                    moments[run, part, j, 0] += weight * (math.cos(2 * math.pi * x / turn) if turn else x)
-                    moments[run, part, j, 1] += weight * (math.sin(2 * math.pi * x / turn) if turn else x * x)
-            for c in range(growth.shape[2]):
-                rates[run, part, c] /= weighted_time
-            for j in range(2 * points.shape[2]):
-                moments[run, part, j // 2, j % 2] /= weights
+    half, total = points.shape[1] // 2, 0.0
+    weights, evenly = np.empty(half), np.empty(half)
+    for r in range(half):
+        weights[r], evenly[r] = bump(r / half), bump((r - 0.5) / (half - 1))
+        total += weights[r]
+    for k in range(2 * rows.size):
+        place, part, run = k // 2, k % 2, rows[k // 2]
+        first = part * half
+        _weighted_rates(times[run, first : first + half], growth[run, first:], evenly, rates[place, part])
+        for j in range(points.shape[2]):
+            last, turn, mean, second = points[run, -1, j], turns[place, j], 0.0, 0.0
+            for r in range(half):
+                x = points[run, first + r, j] - last
+                mean += weights[r] * (math.cos(2 * math.pi * x / turn) if turn else x)
+                second += weights[r] * (math.sin(2 * math.pi * x / turn) if turn else x * x)
+            moments[place, part, j, 0], moments[place, part, j, 1] = mean / total, second / total
 
 
-def weighted_averages(returns: Returns, turns: Array) -> tuple[Array, Array]:
+def weighted_averages(returns: Returns, rows: Array, turns: Array) -> tuple[Array, Array]:
     """Return the `moments` and the `rates` of `birkhoff_averages`."""
-    size, _, k = returns.growth.shape
-    moments, rates = np.zeros((size, 2, turns.shape[1], 2)), np.zeros((size, 2, k))
-    birkhoff_averages(returns.points, returns.times, returns.growth, turns, moments, rates)
+    moments, rates = np.zeros((len(rows), 2, turns.shape[1], 2)), np.zeros((len(rows), 2, returns.growth.shape[2]))
+    birkhoff_averages(rows, returns.points, returns.times, returns.growth, turns, moments, rates)
     return moments, rates
 
 
 def are_quasi_periodic(
-    returns: Returns, units: Array, turns: Array, ages: Array, tolerance: float
+    returns: Returns, rows: Array, units: Array, turns: Array, ages: Array, tolerance: float
 ) -> tuple[Array, Array]:
-    """Tell which runs fill a torus, and which may soon show that. Their tangents began `ages` before the stretch."""
-    moments, rates = weighted_averages(returns, turns)
+    """Tell which `rows` fill a torus, and which may soon show it. Their tangents began `ages` before the stretch."""
+    moments, rates = weighted_averages(returns, rows, turns)
     means, seconds, is_angle = moments[..., 0], moments[..., 1], (turns > 0)[:, None]
     spreads = np.sqrt(np.maximum(np.where(is_angle, 1 - seconds**2, seconds) - means**2, 0.0))
     units = np.where(is_angle, 1.0, units[:, None])
     changes = np.maximum(*(np.abs(np.diff(each, axis=1) / units).max(axis=(1, 2)) for each in (means, spreads)))
     drifts = changes / ((spreads / units).max(axis=(1, 2)) + TINY)
-    half = returns.times[:, -1:] / 2
+    half = returns.times[rows, -1:] / 2
     growth, sheared = rates[..., 0] * half, half / (ages[:, None] + half * [0.5, 1.5])
-    is_neutral = (np.abs(growth) < _NO_GROWTH + tolerance * returns.tallies[:, [STEPS]]).all(axis=1)
+    is_neutral = (np.abs(growth) < _NO_GROWTH + tolerance * returns.tallies[rows, STEPS, None]).all(axis=1)
     is_sheared = (np.abs(growth / sheared - 1) < _SHEAR_SLACK).all(axis=1)
     return (is_neutral & (drifts < _NO_DRIFT)) | (is_sheared & (drifts < _SHEARED_DRIFT)), drifts < _CONVERGING

@@ -266,12 +266,13 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
     if count < _LEAST_RETURNS or not returns.growth.size or not is_open.any():
         return
     is_rare = system.rare & (ends.magnitudes < _RARE * np.minimum(system.scale, ends.peaks) + TRACE)
-    if is_rare.any():
-        early, late = (np.abs(returns.points[:, part, :n]) for part in (slice(count // 4), slice(-count // 4, None)))
-        ends.absent[is_open] = (is_rare & ((late.max(axis=1) <= early.min(axis=1)) | progress.underflowed))[is_open]
+    if len(rows := np.flatnonzero(is_open & (is_rare | progress.underflowed | ends.absent).any(axis=1))):
+        early, late = (np.abs(returns.points[rows, part, :n]) for part in (slice(count // 4), slice(-count // 4, None)))
+        is_rare, underflowed = is_rare[rows], progress.underflowed[rows]
+        ends.absent[rows] = is_rare & ((late.max(axis=1) <= early.min(axis=1)) | underflowed)
         # A rare species that is not seen to die out may still invade, and its growth would pass for chaos.
-        may_invade = (is_rare & ~ends.absent) | (progress.underflowed & (late.min(axis=1) > _REVIVED))
-        is_open &= ~may_invade.any(axis=1)
+        may_invade = (is_rare & ~ends.absent[rows]) | (underflowed & (late.min(axis=1) > _REVIVED))
+        is_open[rows] = ~may_invade.any(axis=1)
     is_chaotic, exponents = are_chaotic(returns)
     ends.exponents[ends.have(Fate.UNSETTLED)] = exponents[ends.have(Fate.UNSETTLED)]
     is_longest = 2 * count > min(MOST_RETURNS, MOST_NUMBERS // runner.numbers_per_return)
@@ -281,7 +282,7 @@ def _find_irregular(runner: Runner, ends: Ends, returns: Returns, progress: _Pro
     if len(rows := np.flatnonzero(is_open & ~is_chaotic & (np.abs(total) < np.log(1 / runner.tolerance / NOISE)))):
         ages = progress.tangent_ages[rows] - returns.tallies[rows, ELAPSED]
         is_torus, converges = are_quasi_periodic(
-            returns[rows], *return_units(runner, ends[rows]), ages, runner.tolerance
+            returns, rows, *return_units(runner, ends[rows]), ages, runner.tolerance
         )
         # A run that nearly repeats may be creeping from an orbit to its double. On the way it is neutral once.
         is_aperiodic = ends.orders[rows] == 0

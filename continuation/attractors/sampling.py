@@ -122,11 +122,18 @@ def _peaks(values: Array) -> int:
     return count
 
 
+def orders_of(runner: Runner, ends: Ends) -> Array:
+    """Return the orders of periodic runs as users count them: in iterations, impulses, periods or oscillations."""
+    orders = ends.orders.copy()
+    # In a plane a cycle cannot cross itself, so it goes round once.
+    for row in np.flatnonzero(ends.runs.are_free & (runner.dimension > 1)).tolist():
+        orders[row] = path_order(runner, motion(runner, ends.runs[[row]], ends.periods[row]))
+    return np.where(ends.runs.are_free & (runner.dimension <= 1), 1, orders)
+
+
 def order_of(runner: Runner, end: Ends) -> int:
-    """Return the order of one periodic run as users count it: in iterations, impulses, periods or oscillations."""
-    if not end.runs.are_free[0]:
-        return int(end.orders[0])
-    return path_order(runner, motion(runner, end.runs, end.periods[0]))
+    """Do `orders_of` for one run."""
+    return int(orders_of(runner, end)[0])
 
 
 def bursts(runner: Runner, end: Ends) -> bool:

@@ -126,7 +126,7 @@ def torus_spectrum(runner: Runner, run: Runs, k: int, most_work: float) -> Spect
     """Measure k exponents. One that is within its error of zero is zero."""
     follower = _Follower(runner, run, k)
     returns = follower.advance(_power_of_two(min(_TORUS_RETURNS, follower.affordable(most_work / 2))))
-    rates = weighted_averages(returns, runner.turns(follower.runs))[1]
+    rates = weighted_averages(returns, np.arange(len(returns)), runner.turns(follower.runs))[1]
     exponents = rates[:, 1].mean(axis=0)
     errors = np.nan_to_num(np.ptp(rates.reshape(-1, k), axis=0)) + _bias(follower, exponents)
     errors[0], is_zero = errors[0] + abs(exponents[0]), np.abs(exponents) < errors

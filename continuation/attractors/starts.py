@@ -24,6 +24,8 @@ _CALIBRATION_RETURNS = 40
 # A state that changes from one to the other by a factor outside these dies away or escapes, and has no size.
 _DYING = 0.7
 _ESCAPING = 3.0
+# A note names this many states, to stay readable.
+_MOST_NAMED = 8
 
 
 def scattered(runner: Runner, random: np.random.Generator, free: Array) -> Array:
@@ -57,6 +59,20 @@ def blurred(system: System, states: Array) -> Array:
     moved[:, system.laws.pivots] -= (moved - states) @ system.laws.weights.T
     # A conserved total may leave no room for that.
     return np.where(((moved >= system.lower) & (moved <= system.upper)).all(axis=1, keepdims=True), moved, states)
+
+
+def own_starts(system: System, free: Array) -> Array:
+    """Return the model's start, `blurred`, for each row of values of the free parameters."""
+    return blurred(system, system.starts_at(free))
+
+
+def start_note(system: System) -> list[str]:
+    """Say which start was chosen for the states that the model gives none for, if there are any."""
+    chosen = {x: value for x, value in zip(system.model.states, system.guess.tolist()) if x not in system.model.start}
+    listed = ", ".join(f"{name} = {value:g}" for name, value in list(chosen.items())[:_MOST_NAMED])
+    return [f"the model gives no start, so runs begin at {listed}{', ...' * (len(chosen) > _MOST_NAMED)}"] * bool(
+        chosen
+    )
 
 
 def calibrate(runner: Runner) -> None:

@@ -5,7 +5,6 @@ not notice a change in one, or in a kernel, that comes from another file. So eac
 cache, named by a digest of its own source, of the values that it imports, and of every kernel that it imports.
 """
 
-from numba.core.compiler_lock import global_compiler_lock
 import atexit
 import contextlib
 import functools
@@ -26,6 +25,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload_method, register_jitable
 
 from continuation.budget import pause

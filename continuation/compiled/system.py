@@ -123,6 +123,12 @@ class System:
             return self.guess.copy()
         return np.array([value_of(part, self.values(free)) for part in self._start])
 
+    def starts_at(self, free: Array) -> Array:
+        """Do `start_at` for each row of `free`."""
+        if not any(part.free_symbols for part in self._start):
+            return np.tile(self.guess, (len(free), 1))
+        return self.compiled.of(self._start).linear()(self.place(np.zeros((len(free), self.n)), free))
+
     def levelled(self, states: Array, free: Array) -> Array:
         """Move rows of `states` onto the level of the conserved totals, at the parameters in the same rows of
         `free`.

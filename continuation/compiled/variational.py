@@ -14,6 +14,9 @@ from continuation.compiled.routine import Routine, python_routine
 # The relative step of a central difference. Near eps^(1/3), it balances truncation against rounding.
 _DIFFERENCE = 1e-5
 
+# The key of `normalised` among the routines of a field, whose other keys count tangents.
+_NORMALISED = -1
+
 _known: WeakKeyDictionary[Field, dict[int, Routine]] = WeakKeyDictionary()
 
 
@@ -33,6 +36,24 @@ def variational(field: Field, count: int, delayed: Sequence[int] = (), n: int = 
             assert isinstance(field, NumericalField)
             known[count] = _differenced(field, count)
     return known[count]
+
+
+def normalised(field: Field) -> Routine:
+    """Return, for tiles, (x, v, the other inputs, weights) -> (f, w/|w|, log |w|), where w = Df v.
+
+    The norm has those weights. It is `NO_HANDLE` if the field has no vector form.
+    """
+    known, routine = _known.setdefault(field, {}), variational(field, 1)
+    if routine.expressions is None:
+        return routine.abreast
+    if _NORMALISED not in known:
+        (inputs, outputs), n = routine.expressions, field.size
+        weights = [se.Symbol(f"weight_{i}") for i in range(n)]
+        square = se.Add(*((weight * entry) ** 2 for weight, entry in zip(weights, outputs[n:])))
+        scaled = [*outputs[:n], *(entry / se.sqrt(square) for entry in outputs[n:]), se.log(square) / 2]
+        handle = (0, 0, 0, len(scaled))
+        known[_NORMALISED] = Routine(handle, None, expressions=([*inputs, *weights], scaled)).abreast
+    return known[_NORMALISED]
 
 
 def _differentiated(field: SymbolicField, count: int, starts: Sequence[int], n: int) -> Routine:

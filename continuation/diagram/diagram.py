@@ -6,6 +6,7 @@ from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Protocol
 
+from continuation.arrays import Array
 from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
 from continuation.diagram.cascades import Cascade, find_cascades
@@ -56,7 +57,9 @@ class Diagram:
         version: the version of Foldline that computed it.
         orbit_diagram: the attractors as simulation shows them; None if there are only equilibria.
         survey: in two parameters, what is stable at sample points of the plane.
-        regions: in two parameters, the faces between the curves, each with its attractors.
+        regions: in two parameters, the parts of the plane that have the same attractors.
+        sampled_boundaries: the edges of regions that are no curves, such as the onset of chaos, as rows of both
+            parameters. They are known from runs, to about a hundredth of the plane.
     """
 
     model: Model
@@ -70,6 +73,7 @@ class Diagram:
     orbit_diagram: OrbitDiagram | None = None
     survey: Survey | None = None
     regions: tuple[Region, ...] = ()
+    sampled_boundaries: tuple[Array, ...] = ()
 
     @property
     def vary(self) -> dict[str, Interval]:

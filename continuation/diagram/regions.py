@@ -1,10 +1,10 @@
-"""The regions of a two-parameter diagram: the faces into which its curves cut the plane.
+"""The regions of a two-parameter diagram: the parts of the plane that have the same attractors.
 
-All geometry is done in the unit square. A curve is drawn as a spline through its solutions, so that a thin region
-between two curves is not lost between their chords.
+The curves at which attractors can change cut the plane into faces, in the unit square of `square.py`. A curve is drawn
+as a spline through its solutions, so that a thin face between two curves is not lost between their chords.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.diagram.branch import Branch
+from continuation.diagram.kinds import CONNECTIONS, Kind
+from continuation.diagram.square import Square
 from continuation.diagram.survey import Survey
 from continuation.models.entries import Interval
 
@@ -30,9 +32,9 @@ UNSAMPLED, NOTHING = "not sampled", "none found"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """One face of the plane. Its `outline` has a row of both parameters for each vertex; later regions may lie in it.
+    """One region of the plane. Its `outline` has a row of both parameters for each vertex; later regions may lie in it.
 
-    `attractors` says in words what is stable at `parameters`, a point well inside.
+    `attractors` says in words what attracts throughout it, and `parameters` is a point well inside.
     """
 
     number: int
@@ -45,11 +47,26 @@ class Region:
         return f"<Region {self.number} at {place}: {self.attractors}>"
 
 
-def _drawn(branch: Branch, low: Array, span: Array) -> Array:
-    """Return points of a curve. It ends at its special points, also where its last solution stops short of one."""
+def can_change_attractors(curve: Branch) -> Array:
+    """Tell for each solution of a curve whether it, or one beside it, is stable but for its critical modes.
+
+    A connection can end a cycle, and a grazing has another solution beyond it, so these count throughout.
+    """
+    records = curve.records
+    if curve.condition in (Kind.GRAZING, *CONNECTIONS):
+        return np.ones(len(curve), bool)
+    growth = records.spectrum.real if records.stationary else np.abs(records.spectrum) - 1
+    critical = 2 if curve.condition in (Kind.HOPF, Kind.NEIMARK_SACKER) else 1
+    others = np.take_along_axis(growth, np.argsort(np.abs(growth), axis=1)[:, critical:], axis=1)
+    is_stable = (records.unstable == 0) | ~(others > 0).any(axis=1)
+    return np.asarray(np.convolve(is_stable, [1, 1, 1])[1:-1] > 0)
+
+
+def _drawn(branch: Branch, rows: slice, square: Square) -> Array:
+    """Return points of a part of a curve. It ends at its special points, also where its last solution stops short."""
     from scipy.interpolate import CubicSpline
 
-    path, marks = (branch.records.parameters - low) / span, branch.records.signature()[:, :-2]
+    path, marks = square.shares(branch.records.parameters[rows]), branch.records.signature()[rows, :-2]
     # The states keep the curve smooth in its own length where the parameters have a cusp.
     sizes = np.abs(marks).max(axis=0)
     marks = marks / (sizes + _LEAST_SIZE * sizes.max() + TINY) / np.sqrt(marks.shape[1])
@@ -63,23 +80,27 @@ def _drawn(branch: Branch, low: Array, span: Array) -> Array:
         chords = np.append(np.repeat(np.diff(length[knots]), _PIECES), 0.0)
         path = np.where((np.linalg.norm(smooth - straight, axis=1) <= _MOST_SAG * chords)[:, None], smooth, straight)
     first, last = (
-        [(point.record.parameters - low) / span]
+        [square.shares(point.record.parameters)]
         if (point := branch.points.get(i)) and len(point.family.free) == 2
         else []
-        for i in (0, len(branch) - 1)
+        for i in (rows.start, rows.stop - 1)
     )
     return np.vstack([*first, path, *last])
 
 
-def faces(branches: Sequence[Branch], vary: Mapping[str, Interval]) -> list[Any]:
+def _cutting_parts(curve: Branch) -> list[slice]:
+    edges = np.flatnonzero(np.diff(can_change_attractors(curve), prepend=False, append=False)).tolist()
+    return [slice(first, end) for first, end in zip(edges[::2], edges[1::2]) if end - first > 1]
+
+
+def faces(branches: Sequence[Branch], square: Square) -> list[Any]:
     """Return the faces as Shapely's polygons in the unit square, the largest outline first."""
     import shapely
     from shapely.ops import nearest_points
 
-    low, high = np.array(list(vary.values())).T
-    paths = [_drawn(branch, low, high - low) for branch in branches if branch.condition and len(branch) > 1]
-    square = shapely.box(0, 0, 1, 1)
-    lines, joints = [square.exterior, *map(shapely.LineString, paths)], []
+    paths = [_drawn(each, rows, square) for each in branches if each.condition for rows in _cutting_parts(each)]
+    box = shapely.box(0, 0, 1, 1)
+    lines, joints = [box.exterior, *map(shapely.LineString, paths)], []
     for k, path in enumerate(paths, 1):
         others = lines[:k] + lines[k + 1 :]
         for end, before in ((path[0], path[1]), (path[-1], path[-2])):
@@ -93,10 +114,15 @@ def faces(branches: Sequence[Branch], vary: Mapping[str, Interval]) -> list[Any]
                     beyond = _OVERSHOOT * way / (np.linalg.norm(way) + TINY)
                     joints.append(shapely.LineString([end, end + gap + beyond]))
     found = shapely.polygonize(shapely.get_parts(shapely.union_all([*lines, *joints]))).geoms
-    inside = (
-        face for face in found if square.contains(face.representative_point()) and not face.buffer(-_THINNEST).is_empty
-    )
-    return sorted(inside, key=lambda face: -shapely.Polygon(face.exterior).area)
+    return largest_first(face for face in found if box.contains(face.representative_point()))
+
+
+def largest_first(polygons: Iterable[Any]) -> list[Any]:
+    """Sort polygons so that none comes before one that it lies in, and drop those that are only rounding."""
+    import shapely
+
+    kept = (each for each in polygons if not each.buffer(-_THINNEST).is_empty)
+    return sorted(kept, key=lambda each: -shapely.Polygon(each.exterior).area)
 
 
 def centre(face: Any) -> tuple[Array, float]:
@@ -107,24 +133,21 @@ def centre(face: Any) -> tuple[Array, float]:
     return np.array(point.coords[0]), float(face.boundary.distance(point))
 
 
-def region(number: int, face: Any, vary: Mapping[str, Interval], place: Array, attractors: str) -> Region:
-    """Return a face, with a `place` in the unit square, in the parameters' own units."""
-    low, high = np.array(list(vary.values())).T
-    outline = np.array(face.exterior.simplify(_THINNEST / 10).coords)
-    return Region(
-        number, dict(zip(vary, (low + place * (high - low)).tolist())), attractors, low + outline * (high - low)
-    )
+def region(number: int, face: Any, square: Square, place: Array, attractors: str) -> Region:
+    """Return a polygon, with a `place` in the unit square, in the parameters' own units."""
+    outline = square.line(face.exterior.simplify(_THINNEST / 10))
+    return Region(number, dict(zip(square.names, square.values(place).tolist())), attractors, outline)
 
 
 def from_survey(branches: Sequence[Branch], vary: Mapping[str, Interval], survey: Survey) -> tuple[Region, ...]:
     """Label each face by the sample that lies deepest in it. A file of format version 1 has only samples."""
     import shapely
 
-    low, high = np.array(list(vary.values())).T
-    places, regions = (survey.places - low) / (high - low), []
-    for number, face in enumerate(faces(branches, vary), 1):
+    square = Square.of(vary)
+    places, regions = square.shares(survey.places), []
+    for number, face in enumerate(faces(branches, square), 1):
         depths = shapely.distance(face.boundary, shapely.points(places)) * shapely.contains_xy(face, *places.T)
         best = int(np.argmax(depths))
         found = (places[best], survey.stable[best]) if depths[best] else (centre(face)[0], UNSAMPLED)
-        regions.append(region(number, face, vary, *found))
+        regions.append(region(number, face, square, *found))
     return tuple(regions)

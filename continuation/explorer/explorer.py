@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from continuation.arrays import Array
 from continuation.budget import current, spend
 from continuation.diagram.branch import Branch, End
 from continuation.diagram.diagram import Diagram
@@ -86,6 +87,7 @@ class Explorer:
         self.orbit_diagram: OrbitDiagram | None = None
         self.survey: Survey | None = None
         self.regions: tuple[Region, ...] = ()
+        self.sampled_boundaries: tuple[Array, ...] = ()
         self.max_step: float | None = None
         self._unfinished: list[tuple[Start, Branch, Mapping[str, Birth]]] = []
         self._curves: dict[Branch, tuple[Problem, Sample]] = {}
@@ -334,6 +336,7 @@ class Explorer:
             orbit_diagram=self.orbit_diagram,
             survey=self.survey,
             regions=self.regions,
+            sampled_boundaries=self.sampled_boundaries,
         )
 
     def _once(self, found: Found) -> Found:

@@ -9,12 +9,12 @@ from typing import Any, TypedDict
 import numpy as np
 
 from continuation.budget import Budget, OutOfTimeError, current, unlimited
-from continuation.compiled.system import LARGEST_DENSE, System
+from continuation.compiled.system import System
 from continuation.diagram.diagram import Diagram
 from continuation.errors import InputError
 from continuation.explorer.audit.audit import Audit
 from continuation.explorer.explorer import Explorer
-from continuation.explorer.plane import Plane
+from continuation.explorer.plane.plane import Plane
 from continuation.explorer.progress import Progress
 from continuation.explorer.reduction.prepare import prepared
 from continuation.explorer.warming import second_core
@@ -161,10 +161,6 @@ def _why_stopped(budget: Budget) -> str:
 
 def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
     model = explorer.model
-    if len(model.vary) == 2 and len(model.states) > LARGEST_DENSE:
-        raise InputError(
-            f"vary: two parameters can be varied for up to {LARGEST_DENSE} states; sweep the second instead"
-        )
     plugins = [plugin for plugin in explorer.plugins.suited(model) if cycles or not plugin.record.continuous]
     name = next(iter(model.vary))
     if len(model.vary) == 1:

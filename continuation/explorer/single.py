@@ -10,8 +10,8 @@ from continuation.compiled.system import System
 from continuation.diagram.branch import Branch
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.errors import ConvergenceError, InputError, shorten
-from continuation.explorer.curves import CODIMENSION_ONE, CurveStarts
 from continuation.explorer.explorer import Explorer
+from continuation.explorer.plane.curves import CODIMENSION_ONE, CurveStarts
 from continuation.explorer.run import MOST_SECONDS, MOST_WORK, checked_step, with_range
 from continuation.models.expressions import names_in
 from continuation.models.model import MAX_ORDER, changed, guarded, settled_state

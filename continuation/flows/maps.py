@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from continuation.arrays import EPS, Array
-from continuation.compiled.calls import OUTPUTS, Handle, all_finite, call, evaluate
+from continuation.compiled.calls import ADDRESS, NO_HANDLE, OUTPUTS, Handle, all_finite, call, evaluate
 from continuation.compiled.jit import helper, kernel
+from continuation.compiled.lanes import LANES
 from continuation.compiled.system import System
-from continuation.compiled.variational import variational
+from continuation.compiled.variational import normalised, variational
+from continuation.flows.maps_abreast import iterate_abreast
 from continuation.flows.runner import (
     BLOW_UP,
     COMPLETED,
@@ -51,6 +53,8 @@ def _iterate(
             size += abs(image[i])
         if not size < HUGE:
             return r
+        for c in range(growth.shape[1]):
+            growth[r, c] = 0.0
         orthonormalise(image, n, weights, no_velocity, growth[r])
         for i in range(n):
             point[i] = points[r, i] = image[i] - (turns[i] * np.rint(image[i] / turns[i]) if turns[i] else 0.0)
@@ -63,31 +67,47 @@ def _iterate(
 
 @kernel
 def advance_maps(
-    handle: Handle, weights: Array, turns: Array, inputs: Array, most: Array, tangents: Array, returns: Any
-) -> None:
+    handle: Handle, abreast: Handle, weights: Array, turns: Array, inputs: Array, most: Array, tangents: Array,
+    returns: Any,
+) -> None:  # fmt: skip
     """Do `Runner.advance`. `returns` holds the fields of `Returns`, and angles with `turns` are kept near zero."""
     points, times, growth, ranges, tallies = returns
     n, m = weights.size, handle[OUTPUTS]
-    point, image = np.empty(m + inputs.shape[1] - n), np.empty(m)
-    for run in range(inputs.shape[0]):
-        for j in range(point.size):
-            point[j] = (
-                inputs[run, j] if j < n else tangents[run, j // n - 1, j % n] if j < m else inputs[run, j - m + n]
+    tile, image, begun = np.empty((LANES, m + inputs.shape[1] - n)), np.empty(m), np.zeros(LANES, np.int64)
+    for first in range(0, inputs.shape[0], LANES):
+        last, shortest = min(first + LANES, inputs.shape[0]), points.shape[1]
+        for run in range(first, last):
+            shortest = int(min(shortest, most[run]))
+            for j in range(tile.shape[1]):
+                entry = (
+                    inputs[run, j] if j < n else tangents[run, j // n - 1, j % n] if j < m else inputs[run, j - m + n]
+                )
+                tile[run - first, j] = entry
+        if abreast[ADDRESS]:
+            iterate_abreast(
+                abreast, weights, turns, tile[: last - first], shortest, points[first:last], growth[first:last],
+                ranges[first:last], begun,
+            )  # fmt: skip
+        for run in range(first, last):
+            # The rows of `ranges` share cache lines with those of other threads, so each step writes to a copy.
+            point, made, own_range = tile[run - first], begun[run - first], ranges[run].copy()
+            count = int(min(most[run], points.shape[1]))
+            made += _iterate(
+                handle, weights, turns, point, image, points[run, made:count], growth[run, made:], own_range
             )
-        # The rows of `ranges` share cache lines with those of other threads, so each step writes to a copy.
-        count, own_range = int(min(most[run], points.shape[1])), ranges[run].copy()
-        made = _iterate(handle, weights, turns, point, image, points[run, :count], growth[run], own_range)
-        outcome = BLOW_UP if made < count else STEP_LIMIT if count < points.shape[1] else COMPLETED
-        for r in range(made):
-            times[run, r] = r + 1.0
-        for i in range(own_range.size):
-            ranges[run, i // n, i % n] = own_range[i // n, i % n]
-        for i in range(n):
-            inputs[run, i] = point[i]
-        for i in range(n, m):
-            tangents[run, i // n - 1, i % n] = point[i]
-        inputs[run, n], tally = point[m], tallies[run]
-        tally[MADE], tally[STEPS], tally[ELAPSED], tally[OUTCOME] = made, made, made, outcome
+            outcome = BLOW_UP if made < count else STEP_LIMIT if count < points.shape[1] else COMPLETED
+            for r in range(made):
+                times[run, r] = r + 1.0
+            for k in range(made * growth.shape[2], shortest * growth.shape[2]):
+                growth[run, k // growth.shape[2], k % growth.shape[2]] = 0.0
+            for i in range(own_range.size):
+                ranges[run, i // n, i % n] = own_range[i // n, i % n]
+            for i in range(n):
+                inputs[run, i] = point[i]
+            for i in range(n, m):
+                tangents[run, i // n - 1, i % n] = point[i]
+            inputs[run, n], tally = point[m], tallies[run]
+            tally[MADE], tally[STEPS], tally[ELAPSED], tally[OUTCOME] = made, made, made, outcome
 
 
 class MapRunner(Runner):
@@ -104,10 +124,14 @@ class MapRunner(Runner):
         return steps * _ITERATION_WORK * (self.n * (1 + k) + 2)
 
     def _job(self, runs: Runs, k: int, abreast: bool) -> Callable[[Runs, Limits, Array, Returns], None]:
-        handle, weights, turns = variational(self.field, k).handle, 1 / self.system.scale, self.system.angles.turns
+        routine, weights, turns = variational(self.field, k), 1 / self.system.scale, self.system.angles.turns
+        # Only a single tangent is kept at unit length within a tile. With none to keep, any number can be carried.
+        tiles = {0: routine.abreast.handle} if abreast else {}
+        tiles |= {1: normalised(self.field).handle} if abreast and k == 1 else {}
         return lambda part, limits, tangents, returns: advance_maps(
-            handle, weights, turns, part.inputs, limits.steps, tangents, returns.arrays()
-        )
+            routine.handle, tiles.get(returns.growth.shape[2], NO_HANDLE), weights, turns, part.inputs, limits.steps,
+            tangents, returns.arrays(),
+        )  # fmt: skip
 
     def path(self, run: Runs, end: float, most: int) -> Flight:
         """Angles are not wrapped, so that the iterates are those of the map as it is written."""
@@ -115,8 +139,8 @@ class MapRunner(Runner):
         count = math.ceil(min(end - first[n], most))
         returns, no_turns = Returns.blank(run.inputs[:, :n], count, n, 0), np.zeros(n)
         advance_maps(
-            self.field.linear().handle, 1 / self.system.scale, no_turns, run.inputs, np.array([float(count)]),
-            np.empty((1, 0, n)), returns.arrays(),
+            self.field.linear().handle, NO_HANDLE, 1 / self.system.scale, no_turns, run.inputs,
+            np.array([float(count)]), np.empty((1, 0, n)), returns.arrays(),
         )  # fmt: skip
         made = int(returns.tallies[0, MADE])
         outcome = (

@@ -29,6 +29,7 @@ from normal_forms.result import Criticality
 
 FORMAT = "foldline-diagram"
 SWEEP_FORMAT = "foldline-sweep"
+CHART_FORMAT = "foldline-chart"
 FORMAT_VERSION = 3
 
 # HDF5 1.10's layout has checksums on its own structure, and stores a one-chunk array without an index.
@@ -37,7 +38,8 @@ LAYOUT = ("v110", "v110")
 _CHUNKED_FROM = 2**20
 
 _MISTAKEN = {
-    FORMAT: "it holds one diagram, not a sweep",
+    FORMAT: "it holds one diagram, not a sweep or a chart",
+    CHART_FORMAT: "it holds a chart; open it with foldline.load(path), or with `foldline plot`",
     SWEEP_FORMAT: "it holds a sweep, not one diagram; open it with foldline.Sweep(path), or with `foldline export`",
 }
 _WORDS: dict[str, Any] = {str(word): word for word in (*Kind, *On, *Criticality)}
@@ -120,6 +122,8 @@ def write_diagram(root: h5py.Group, diagram: Diagram) -> None:
             regions[str(region.number)].attrs.update(
                 place=list(region.parameters.values()), attractors=region.attractors
             )
+    for number, line in enumerate(diagram.sampled_boundaries):
+        _write_array(root.require_group("sampled_boundaries"), f"{number:05d}", line)
     if (scan := diagram.orbit_diagram) is not None:
         group = root.create_group("orbit_diagram")
         group["values"], group["lyapunov"] = scan.values, scan.lyapunov
@@ -154,8 +158,9 @@ def read_diagram(root: h5py.Group, tools: Tools) -> Diagram:
     else:
         regions = from_survey(branches, model.vary, survey)
     return Diagram(
-        model, branches, tuple(points.values()), tools, warnings, notes, settings, version, scan, survey, regions
-    )
+        model, branches, tuple(points.values()), tools, warnings, notes, settings, version, scan, survey, regions,
+        tuple(line[()] for line in root.get("sampled_boundaries", {}).values()),
+    )  # fmt: skip
 
 
 def stored_model(root: h5py.Group) -> Model:
@@ -176,10 +181,10 @@ def check_format(root: h5py.Group, wanted: str) -> None:
         )
 
 
-def holds_sweep(path: str | os.PathLike[str]) -> bool:
-    """Tell a sweep's file from a diagram's."""
+def format_of(path: str | os.PathLike[str]) -> str:
+    """Tell the file of a diagram from that of a sweep or a chart."""
     with opened(path) as file:
-        return str(file.attrs.get("format")) == SWEEP_FORMAT
+        return str(file.attrs.get("format"))
 
 
 def texts(lines: Iterable[str]) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from continuation.diagram.diagram import Diagram
-from continuation.errors import InputError
 from continuation.storage.atomic import PathLike
 from foldline._figures.diagram import plot_diagram
 from foldline._formats.quantities import listed
@@ -29,10 +28,8 @@ def plot_flat(
         return plot_diagram(diagram, path, x=x, y=y, log=log, **view)
     from foldline._figures.plane import plot_plane
 
-    if log not in (None, "none"):
-        raise InputError("log: the plane of two parameters has linear axes only")
     across = x or next(name for name in diagram.vary if name not in heights)
-    return plot_plane(diagram, path, x=across, shade=shade, **view)
+    return plot_plane(diagram, path, x=across, log=log, shade=shade, **view)
 
 
 def warm_up() -> None:

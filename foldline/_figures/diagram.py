@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -346,10 +346,11 @@ def branch_colours(branches: Sequence[Branch]) -> Colours:
     return {branch: own.get(branch, (colour(i), name)) for branch, (i, name) in groups}
 
 
-def legend_entries(branches: Sequence[Branch], colours: Colours) -> list:
-    """Return entries for the colours, the line styles and the markers that appear."""
+def legend_entries(branches: Sequence[Branch], colours: Colours, kinds: Iterable[str] | None = None) -> list:
+    """Return entries for the colours and the line styles that appear, and for the markers, or those of some `kinds`."""
     used = {segment.stability for branch in branches if not branch.condition for segment in branch.segments}
-    kinds = dict.fromkeys(point.kind for branch in branches for point in branch.points.values())
+    own = (point.kind for branch in branches for point in branch.points.values())
+    kinds = dict.fromkeys(own if kinds is None else kinds)
     keys = dict.fromkeys((to_hex(each), name) for branch, (each, name) in colours.items())
     return [
         *(Line2D([], [], color=each, linewidth=4, label=literal(words(name))) for each, name in keys),

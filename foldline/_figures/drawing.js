@@ -22,10 +22,11 @@ function axisStyle(title, more = {}) {
   return { title: { text: inert(title), standoff: 6 }, automargin: true, ...style, ...more };
 }
 
+const floats = (text) => new Float32Array(Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)).buffer);
+
 // Return the times, and then each state, of a packed profile.
 function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0));
-  const numbers = Array.from(new Float32Array(bytes.buffer));
+  const numbers = Array.from(floats(text));
   const width = data.states.length + 1;
   return Array.from({ length: width }, (_, column) => numbers.filter((_, i) => i % width === column));
 }
@@ -136,7 +137,11 @@ function regionTraces([x, y]) {
     name: inert(attractors), legendgroup: `region ${attractors}`, showlegend: !named.has(attractors) && Boolean(named.add(attractors)),
   }));
   const each = (part) => data.regions.map(part);
-  return [...fills, {
+  const sampled = data.sampled.map((line, k) => ({
+    x: line[x], y: line[y], mode: "lines", line: { color: "#444", width: 1.4, dash: "1px,3px" }, hoverinfo: "skip",
+    name: "sampled boundary", legendgroup: "sampled", showlegend: !k,
+  }));
+  return [...fills, ...sampled, {
     x: each((r) => r.parameters[x]), y: each((r) => r.parameters[y]), text: each((r) => String(r.number)), mode: "text",
     hovertext: each((r) => inert(`region ${r.number}: ${r.attractors}`)), hoverinfo: "text", showlegend: false,
   }];

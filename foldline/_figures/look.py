@@ -14,6 +14,8 @@ _NARROW, _SMALL_TYPE = 5.0, 8.0
 # Beyond these, in inches and in dots, an image would not fit in memory.
 _SIZES, _MOST_PIXELS = (1.0, 60.0), 2e8
 FORMATS = ("png", "svg", "pdf", "eps", "tif", "tiff")
+#: What the colours of a chart can show.
+COLOURINGS = ("period", "exponent", "rotation")
 LEGENDS = ("right", "below", "inside", "none")
 
 

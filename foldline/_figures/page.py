@@ -44,7 +44,6 @@ _SYMBOLS = {
 def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution], Trajectory]) -> str:
     """Return the page. `one_period` supplies the flights between the impulses at special points."""
     library = require("plotly.offline", "html").get_plotlyjs()
-    data = json.dumps(plain(page_data(diagram, observed, one_period)), allow_nan=False, separators=(",", ":"))
     files = resources.files(__package__)
     return Template((files / "page.html").read_text("utf-8")).substitute(
         name=html.escape(printable(diagram.model.name)),
@@ -53,13 +52,23 @@ def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution
         remarks="".join(map(paragraph, text.remarks(diagram))),
         branches=html_table(*text.branch_rows(diagram), most=None),
         model=model_html(diagram.model.to_dict()),
-        # Inside a script element only "<" can begin markup.
-        data=data.replace("<", r"\u003c"),
+        data=script_data(page_data(diagram, observed, one_period)),
         plotly=library,
         axes=(files / "axes.html").read_text("utf-8"),
         script=(files / "drawing.js").read_text("utf-8"),
         style=(files / "drawing.css").read_text("utf-8"),
     )
+
+
+def script_data(data: Any) -> str:
+    """Return JSON that can stand inside a script element, where only "<" can begin markup."""
+    return json.dumps(plain(data), allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")
+
+
+def packed(numbers: Array) -> str:
+    """Return an array in little-endian single precision, in Base64."""
+    with np.errstate(over="ignore"):
+        return base64.b64encode(numbers.astype("<f4").tobytes()).decode()
 
 
 def page_data(diagram: Diagram, observed: Observed, one_period: Callable[[Solution], Trajectory]) -> dict[str, Any]:
@@ -95,6 +104,7 @@ def page_data(diagram: Diagram, observed: Observed, one_period: Callable[[Soluti
         "branches": branches,
         "points": {point.label: _point(point, len(states), one_period) for point in diagram.points()},
         "scan": _scan(diagram, stored),
+        "sampled": [line.T for line in diagram.sampled_boundaries],
         "regions": [
             {
                 **vars(region),
@@ -130,7 +140,7 @@ def _branch(branch: Branch, states: int, share: float) -> dict[str, Any]:
         "stability": branch.stability,
         "spectrum": columns.spectrum[:, :_MOST_EIGENVALUES] + 0j,
         "profiles": [
-            _packed(times, profile[:, :states], share if branch.records.continuous else 1.0)
+            _thinned(times, profile[:, :states], share if branch.records.continuous else 1.0)
             for times, profile in zip(columns.times or (), columns.profile or ())
         ],
     }
@@ -147,16 +157,15 @@ def _point(point: SpecialPoint, states: int, one_period: Callable[[Solution], Tr
     if point.before is not None:
         path = one_period(point).path
         times, values = path.drawn(int(np.clip(1500 // len(path.pieces), 1, 6)))
-        record["flights"] = _packed(times, values[:, :states], 1.0)
+        record["flights"] = _thinned(times, values[:, :states], 1.0)
     return record
 
 
-def _packed(times: Array, profile: Array, share: float) -> str:
-    """Keep a `share` of the nodes, as rows of time and states in little-endian single precision, in Base64."""
+def _thinned(times: Array, profile: Array, share: float) -> str:
+    """Keep a `share` of the nodes, as `packed` rows of time and states."""
     count = min(len(times), max(_FEWEST_NODES, int(share * len(times))))
     rows = np.linspace(0, len(times) - 1, count).round().astype(int)
-    with np.errstate(over="ignore"):
-        return base64.b64encode(np.column_stack([times, profile])[rows].astype("<f4").tobytes()).decode()
+    return packed(np.column_stack([times, profile])[rows])
 
 
 def _scan(diagram: Diagram, stored: list[str]) -> list[Array | None] | None:

@@ -11,15 +11,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
+from continuation.arrays import Array
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.regions import NOTHING, UNSAMPLED
+from continuation.diagram.regions import NOTHING, UNSAMPLED, can_change_attractors
+from continuation.diagram.square import Square
 from continuation.errors import InputError
+from continuation.models.entries import Interval
 from continuation.models.model import Model
 from continuation.storage.atomic import PathLike
-from foldline._figures.diagram import annotate, branch_colours, draw_branches, legend_entries
+from foldline._figures.diagram import annotate, branch_colours, drawn_segments, legend_entries, line_style
+from foldline._figures.labelling import Label
 from foldline._figures.look import choices
 from foldline._figures.sheet import canvas, finish, keep_view, title
-from foldline._figures.style import literal, named, small
+from foldline._figures.style import literal, marker, named, small
 
 # Paul Tol's pale colours, which stay apart for colour-blind readers and leave the curves legible.
 _SHADES = ("#BBCCEE", "#CCDDAA", "#EEEEBB", "#FFCCCC", "#CCEEFF", "#E6CCE6", "#F6D9B8", "#B8E0D2")
@@ -30,31 +34,64 @@ _OTHER = "#C8C8C8"
 _COLUMNS, _MOST_PORTRAITS = 4, 16
 # A region's number stands in it if its narrower side is this share of the plane; otherwise beside it, with a line.
 _ROOMY = 0.035
+# Among more regions than this, a thin one gets no number, since such numbers would bury the curves.
+_FEW_REGIONS = 8
+_SLICE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6, "linestyle": (0, (6, 2, 1, 2))}
+_SAMPLED: dict[str, Any] = {"color": "0.2", "linewidth": 1.3, "linestyle": (0, (0.1, 2)), "dash_capstyle": "round"}
+_FAINT: dict[str, Any] = {"color": "0.62", "linewidth": 0.45, "zorder": 1}
 
 
 def plot_plane(
-    diagram: Diagram, path: PathLike | None = None, *, x: str | None = None, xlim: tuple[float, float] | None = None,
-    ylim: tuple[float, float] | None = None, shade: bool = True, ax: Axes | None = None,
+    diagram: Diagram, path: PathLike | None = None, *, x: str | None = None, xlim: Interval | None = None,
+    ylim: Interval | None = None, log: str | None = None, shade: bool = True, ax: Axes | None = None, numbered: int = 0,
 ) -> Figure:  # fmt: skip
-    """Draw the curves in the plane of both parameters, with `x` across."""
+    """Draw the curves in the plane of both parameters, with `x` across. The first regions may have to be `numbered`."""
     first, second = diagram.vary
     across, up = (second, first) if x == second else (first, second)
-    curves = [branch for branch in diagram.branches if branch.condition]
+    view = {across: xlim or diagram.vary[across], up: ylim or diagram.vary[up]}
+    square = Square.of(view, None if log is None else [letter in log for letter in "xy"])
     figure, (panel,) = canvas(ax, path, size=(9.0, 5.4))
     keep_view(xlim, ylim)
-    colours = branch_colours(curves)
-    labels = draw_branches(panel, curves, colours, across, up)
-    entries = legend_entries(curves, colours)
-    if len(curves) < len(diagram.branches):
-        (panel.axhline if up == second else panel.axvline)(
-            diagram.model.parameters[second], color="0.45", linewidth=0.6, linestyle=":"
-        )
-        entries.append(Line2D([], [], color="0.45", linewidth=0.6, linestyle=":", label="one-parameter slice"))
+    panel.set(**{f"{letter}scale": "log" for letter, is_log in zip("xy", square.are_log) if is_log})
+    labels, entries = draw_curves(panel, diagram, across, up, has_unstable=True)
+    if not all(branch.condition for branch in diagram.branches):
+        (panel.axhline if up == second else panel.axvline)(diagram.model.parameters[second], **_SLICE)
+        entries.append(Line2D([], [], label="one-parameter slice", **_SLICE))
+    order = slice(None, None, 1 if across == first else -1)
+    for line in diagram.sampled_boundaries:
+        panel.plot(*line.T[order], label="_sampled", **_SAMPLED)
+    entries += [Line2D([], [], label="sampled boundary", **_SAMPLED)] * bool(diagram.sampled_boundaries)
     if shade and diagram.regions:
-        entries += [Patch(color="none", label="Stable:"), *_shade(panel, diagram, flipped=up == first)]
-    panel.set(xlabel=named(across), ylabel=named(up), xlim=xlim or diagram.vary[across], ylim=ylim or diagram.vary[up])
+        entries += [Patch(color="none", label="What attracts:"), *_shade(panel, diagram, order)]
+        _number(panel, diagram, square, order, numbered)
+    panel.set(xlabel=named(across), ylabel=named(up), xlim=view[across], ylim=view[up])
     annotate(figure, [panel], diagram, entries, [labels], own=ax is None)
     return finish(figure, path)
+
+
+def draw_curves(panel: Axes, diagram: Diagram, across: str, up: str, *, has_unstable: bool) -> tuple[list[Label], list]:
+    """Draw the curves and their points. Return the points' labels, and the entries of the legend.
+
+    Where the solution is unstable on both sides a curve is faint or, unless the figure `has_unstable`, left out.
+    """
+    curves = [branch for branch in diagram.branches if branch.condition]
+    are_firm = {curve: can_change_attractors(curve) for curve in curves}
+    shown = [curve for curve in curves if are_firm[curve].any()]
+    colours, labels = branch_colours(shown), dict[str, Label]()
+    for curve in curves:
+        places = np.column_stack([curve.parameters[across], curve.parameters[up]])
+        if has_unstable and not are_firm[curve].all():
+            panel.plot(*places.T, label=f"_{curve.label}", **_FAINT)
+        for segment in drawn_segments(curve) if curve in colours else ():
+            firm = np.where(are_firm[curve][:, None], places, np.nan)[segment.first : segment.last + 1]
+            panel.plot(*firm.T, color=colours[curve][0], label=curve.label, **line_style(curve, segment.stability))
+        for row, point in curve.points.items():
+            if are_firm[curve][row] and point.label not in labels:
+                panel.plot(*places[row], label=f"_{point.label}", **marker(point.kind))
+                labels[point.label] = (point.label, *places[row])
+    entries = legend_entries(shown, colours, [diagram[label].kind for label in labels])
+    is_faint = has_unstable and not all(each.all() for each in are_firm.values())
+    return list(labels.values()), entries + [Line2D([], [], label="of unstable solutions", **_FAINT)] * is_faint
 
 
 def shades(diagram: Diagram) -> dict[str, str]:
@@ -64,38 +101,56 @@ def shades(diagram: Diagram) -> dict[str, str]:
     return {label: own.get(label) or _GREYS.get(label, _OTHER) for label in labels}
 
 
-def _shade(panel: Axes, diagram: Diagram, *, flipped: bool) -> list[Patch]:
-    colours, order = shades(diagram), slice(None, None, -1 if flipped else 1)
-    low, high = np.array(list(diagram.vary.values()))[order].T
-    taken = [(np.array(list(point.parameters.values()))[order] - low) / (high - low) for point in diagram.points()]
-    edges = shapely.MultiLineString([(each.outline[:, order] - low) / (high - low) for each in diagram.regions])
+def _shade(panel: Axes, diagram: Diagram, order: slice) -> list[Patch]:
+    """Fill the regions, and return an entry of the legend for each colour."""
+    colours = shades(diagram)
     for region in diagram.regions:
-        outline, place = region.outline[:, order], np.array(list(region.parameters.values()))[order]
-        panel.add_patch(Polygon(outline, facecolor=colours[region.attractors], edgecolor="none", zorder=0))
-        unit = (place - low) / (high - low)
-        style: dict[str, Any] = {"fontsize": small(), "color": "black", "ha": "center", "va": "center", "zorder": 6}
-        if shapely.LinearRing((outline - low) / (high - low)).distance(shapely.Point(unit)) > _ROOMY / 2:
-            spot, line = unit, None
-        else:
-            # Of the spots round about, that with the most room from the curves, the points and the other numbers.
-            ways = np.exp(1j * (0.6 + np.pi / 6 * np.arange(12))).view(float).reshape(-1, 2)
-            ring = np.vstack([unit + rings * _ROOMY * ways for rings in (2, 3.5)])
-            room: list[Any] = [
-                min([*each, *(1 - each), edges.distance(shapely.Point(each)), _ROOMY])
-                + min([*(math.dist(each, other) for other in taken), 2 * _ROOMY])
-                - np.linalg.norm(each - unit) / 10
-                for each in ring
-            ]
+        panel.add_patch(
+            Polygon(region.outline[:, order], facecolor=colours[region.attractors], edgecolor="none", zorder=0)
+        )
+    named_colours = {
+        label if colour != _OTHER else "others: see the table": colour for label, colour in colours.items()
+    }
+    return [
+        Patch(facecolor=colour, edgecolor="0.7", label=literal(label, 150).replace(" + ", "\n+ "))
+        for label, colour in named_colours.items()
+    ]
+
+
+def _number(panel: Axes, diagram: Diagram, square: Square, order: slice, least: int) -> None:
+    """Number each region in view that has room for it; and the first few even if they have not, with a line."""
+    taken = [square.shares(np.array(list(point.parameters.values()))[order]) for point in diagram.points()]
+    edges = shapely.MultiLineString([square.shares(each.outline[:, order]) for each in diagram.regions])
+    box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "0.5", "linewidth": 0.5}
+    style: dict[str, Any] = {"fontsize": small(), "color": "black", "ha": "center", "va": "center", "zorder": 6}
+    for region in diagram.regions:
+        place = np.array(list(region.parameters.values()))[order]
+        spot, line = square.shares(place), None
+        if edges.distance(shapely.Point(spot)) < _ROOMY / 2:
+            if region.number > least and len(diagram.regions) > _FEW_REGIONS:
+                continue
             spot, line = (
-                ring[np.argmax(np.array(room))],
+                _beside(spot, edges, taken),
                 {"arrowstyle": "-", "color": "0.35", "linewidth": 0.5, "shrinkB": 0},
             )
         taken.append(spot)
-        box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "0.5", "linewidth": 0.5}
-        panel.annotate(
-            str(region.number), tuple(place), tuple(low + spot * (high - low)), arrowprops=line, bbox=box, **style
-        ).set_in_layout(False)
-    return [Patch(facecolor=colour, edgecolor="0.7", label=literal(label, 44)) for label, colour in colours.items()]
+        text = panel.annotate(
+            str(region.number), tuple(place), tuple(square.values(spot)), arrowprops=line, bbox=box, **style
+        )
+        text.set_in_layout(False)
+
+
+def _beside(place: Array, edges: Any, taken: list[Array]) -> Array:
+    """Return the spot near a place that has most room from the curves, the points and the other numbers."""
+    ways = np.exp(1j * (0.6 + np.pi / 6 * np.arange(12))).view(float).reshape(-1, 2)
+    ring = np.vstack([place + rings * _ROOMY * ways for rings in (2, 3.5)])
+    room: list[Any] = [
+        min([*each, *(1 - each), edges.distance(shapely.Point(each)), _ROOMY])
+        + min([*(math.dist(each, other) for other in taken), 2 * _ROOMY])
+        - np.linalg.norm(each - place) / 10
+        for each in ring
+    ]
+    return np.asarray(ring[np.argmax(np.array(room))])
 
 
 def plot_portraits(diagram: Diagram, path: PathLike | None, draw: Callable[[Model, Axes], object]) -> Figure:
@@ -116,6 +171,6 @@ def plot_portraits(diagram: Diagram, path: PathLike | None, draw: Callable[[Mode
         panel.remove()
     plane = upper.subplots()
     choices().legend = choices().legend or "right"
-    plot_plane(diagram, ax=plane)
+    plot_plane(diagram, ax=plane, numbered=len(shown))
     title(plane, diagram.model.name)
     return finish(figure, path)

@@ -96,6 +96,7 @@ def to_json(diagram: Diagram, observed: Observed) -> str:
         record["outline"] = region.outline
     data |= {"model_file": to_toml(diagram.model), "version": diagram.version}
     data["orbit_diagram"] = diagram.orbit_diagram and vars(diagram.orbit_diagram)
+    data["sampled_boundaries"] = list(diagram.sampled_boundaries)
     data["survey"] = diagram.survey and vars(diagram.survey)
     return json.dumps(plain(data), allow_nan=False)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 from continuation.diagram.branch import Branch
+from continuation.diagram.chart import Chart
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError, shorten
@@ -19,6 +20,7 @@ from foldline._analyses.observables.formula import formula
 from foldline._analyses.sensitivity.result import Sensitivities
 from foldline._extras import require
 from foldline._formats import tables
+from foldline._formats.charts import chart_table
 from foldline._formats.listings import Listed, listing, listing_latex
 from foldline._formats.quantities import Observed, titled
 from foldline._formats.records import to_json
@@ -41,7 +43,7 @@ _ALL_FILES = (
 
 
 def export(
-    subject: "Diagram | Branch | Sweep | Listed | Formulas",
+    subject: "Diagram | Branch | Chart | Sweep | Listed | Formulas",
     path: PathLike,
     *,
     table: str | None = None,
@@ -50,6 +52,7 @@ def export(
 ) -> list[Path]:
     """Write a diagram, a branch or a sweep for other programs, and return the files that were written.
 
+    A chart is written to .csv, with a row for each pixel, or to .html.
     A list of solutions, sensitivities or a model is written as a table, to .csv or .tex; formulas, to .txt or .tex.
 
     Args:
@@ -61,6 +64,8 @@ def export(
         observables: expressions such as `mean(x)` or `total = x + y`, which become further columns or axes.
         stroboscopic: with timed rules, whether to keep only one point of an orbit for each of their periods.
     """
+    if isinstance(subject, Chart):
+        return _export_chart(subject, path)
     is_listing = _is_listed(subject) or hasattr(subject, "thresholds")
     result = None if is_listing else _result(subject, "export", stroboscopic)
     if not isinstance(path, str | os.PathLike):
@@ -95,8 +100,22 @@ def export(
     return written
 
 
+def _export_chart(chart: Chart, path: PathLike) -> list[Path]:
+    from foldline._figures.chart_page import chart_html
+
+    target = Path(path)
+    if target.is_dir() or not target.suffix:
+        files = [target / "chart.csv", *[target / "chart.html"] * (importlib.util.find_spec("plotly") is not None)]
+    elif (files := [target])[0].suffix.lower() not in (".csv", ".html"):
+        raise InputError(f"{path}: a chart is written as .csv or .html, or into a folder")
+    texts = [
+        tables.table_csv(chart_table(chart)) if each.suffix.lower() == ".csv" else chart_html(chart) for each in files
+    ]
+    return [write_atomically(file, text.encode(errors="replace")) for file, text in zip(files, texts)]
+
+
 def to_frame(
-    subject: Diagram | Branch | Sweep | Listed,
+    subject: Diagram | Branch | Chart | Sweep | Listed,
     table: str = "points",
     *,
     observables: Sequence[str] = (),
@@ -105,6 +124,8 @@ def to_frame(
     """Return a table as a pandas frame. The arguments are those of `export`."""
     if _is_listed(subject):
         columns = listing(subject)
+    elif isinstance(subject, Chart):
+        columns = chart_table(subject)
     else:
         columns = _table(_result(subject, "to_frame", stroboscopic), table, titled(observables))
     library = require("pandas", "pandas")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from continuation.compiled.system import System
 from continuation.diagram.attractor import Attractor
 from continuation.diagram.branch import Branch
+from continuation.diagram.chart import Chart
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution, SpecialPoint, format_values
 from continuation.diagram.text import words
@@ -38,6 +39,7 @@ def plot(
     | Trajectory
     | Attractor
     | Sequence[Attractor]
+    | Chart
     | Basins
     | BasinShares
     | Sweep
@@ -57,9 +59,11 @@ def plot(
     portraits: bool = False,
     branches: str | Sequence[str] | None = None,
     points: str | Sequence[str] | None = None,
+    by: str | None = None,
+    curves: Diagram | None = None,
     **look: Unpack[Look],
 ) -> "Figure":
-    """Draw a diagram or a branch against its parameter; a cycle, an orbit or a trajectory against time; or basins.
+    """Draw a diagram, a branch, a chart or basins; or a cycle, an orbit or a trajectory against time.
 
     One attractor, or a list of them, is drawn in phase space, without transients. A sweep is drawn as the places of
     its special points against the swept parameters, and sensitivities as bars.
@@ -78,6 +82,8 @@ def plot(
             trajectory, whether to draw only its crossings of a section, or its states after impulses.
         portraits: in the plane of two parameters, whether to add a phase portrait for each region.
         branches, points: those to draw, by label, sort or kind, as in `["E1", "cycle"]` and `["H1", "fold"]`.
+        by: what the colours of a chart show: `period`, which is the default, `exponent` or `rotation`.
+        curves: a diagram in the same two parameters, whose curves are laid on top of a chart.
         look: any of the following, which the other figures take too.
             `title`, `xlabel`, `ylabel`: text, with mathematics between dollars; for several panels, a list.
             `size`: the width in inches, or the width and the height. `dpi`: the dots per inch.
@@ -85,6 +91,17 @@ def plot(
             `legend`: `right`, `below`, `inside`, or False.
             `meanings`: whether to label the axes with the model's `[meanings]`.
     """
+    if isinstance(subject, Chart):
+        from foldline._figures.chart import plot_chart
+
+        if portraits or stroboscopic or any(given is not None for given in (z, zlim, log)):
+            raise InputError("a chart is drawn flat, on the axes that it was computed on")
+        if curves is not None and (branches is not None or points is not None):
+            curves = selected(curves, branches, points)
+        with styled(look, subject.model.meanings):
+            return plot_chart(subject, path, (x, y), (_limits(xlim, "xlim"), _limits(ylim, "ylim")), by, curves, ax)
+    if by is not None or curves is not None:
+        raise InputError("by, curves: these are choices for a chart")
     if branches is not None or points is not None:
         subject = selected(as_diagram(subject) if isinstance(subject, Branch) else subject, branches, points)
     with styled(look, _meanings(subject)):

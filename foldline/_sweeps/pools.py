@@ -1,12 +1,16 @@
-"""Where rows are computed: in local processes, or in the same processes started by the workers of a Dask cluster."""
+"""Where rows are computed: in local processes, or in the same processes started by the workers of a Dask cluster.
+
+Charts send their batches to a cluster in the same way.
+"""
 
 import threading
 import time
 import uuid
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent import futures
+from functools import partial
 from importlib import metadata
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from continuation.diagram.diagram import VERSION
 from continuation.errors import FoldlineError, InputError
@@ -16,6 +20,10 @@ from foldline._sweeps.worker import Result, Worker
 
 Results = Generator[tuple[str, Result], None, None]
 
+K = TypeVar("K")
+T = TypeVar("T")
+
+_GO_ON = "then run again, or resume; what was finished is kept"
 _CONNECT_SECONDS = 10
 # A cluster is asked this often whether it has workers. It may be without for so long, as a queue may have to start
 # them.
@@ -51,42 +59,49 @@ def locally(job: bytes, rows: Mapping[str, Row], workers: int) -> Results:
 
 
 def on_cluster(job: bytes, rows: Mapping[str, Row], scheduler: Any) -> Results:
-    """Like `locally`, through a Dask scheduler, given by its address or as a client or a cluster."""
+    """Like `locally`, through a Dask scheduler."""
+    sweep, killed = uuid.uuid4().hex, Result(failure="several workers of the cluster died while they computed it")
+    return mapped(scheduler, partial(compute, sweep, job), rows, partial(release, sweep), killed)
+
+
+def mapped(
+    scheduler: Any, task: Callable[[Any], T], items: Mapping[K, Any], clean_up: Callable[[], None],
+    if_killed: T | None = None,
+) -> Generator[tuple[K, T], None, None]:  # fmt: skip
+    """Yield the key of each item and its `task`, as the workers of a cluster finish them. Each then does `clean_up`.
+
+    The scheduler is given by its address, or as a client or a cluster. An item that brings workers down gives
+    `if_killed`, or else an error.
+    """
     distributed = require("distributed", "dask")
-    client, sweep = _connect(distributed, scheduler), uuid.uuid4().hex
-    keys: dict[Any, str] = {}
+    client, keys = _connect(distributed, scheduler), dict[Any, K]()
     try:
         for address, version in client.run(metadata.version, "foldline", on_error="return").items():
             _check_version(version if isinstance(version, str) else "none", address)
-        tasks = client.map(_compute_row, list(rows.values()), sweep=sweep, job=job, pure=False)
-        keys = dict(zip(tasks, rows))
-        del tasks
+        keys = dict(zip(client.map(partial(_with_version, task), list(items.values()), pure=False), items))
         finished, staffed = distributed.as_completed(keys, loop=client.loop), time.monotonic()
         while keys:
             for future in (batch := finished.next_batch(block=False)):
-                yield keys.pop(future), _result(distributed, future)
+                yield keys.pop(future), _result(distributed, future, if_killed)
             if batch or client.status != "running" or client.nthreads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > _WORKERLESS_SECONDS:
-                raise FoldlineError(
-                    f"the cluster has had no worker for {_WORKERLESS_SECONDS:g} s. Start one, then run the sweep "
-                    "again; the finished rows are kept"
-                )
+                raise FoldlineError(f"the cluster has had no worker for {_WORKERLESS_SECONDS:g} s. Start one, {_GO_ON}")
             time.sleep(0 if batch else _POLL_SECONDS)
     finally:
         try:
             if client.status == "running":
                 client.cancel(list(keys))
-                client.run(release, sweep, on_error="ignore")
+                client.run(clean_up, on_error="ignore")
         except (OSError, futures.CancelledError):
             pass  # The cluster is gone, and the processes went with it.
         if client is not scheduler:
             client.close()
 
 
-def _compute_row(row: Row, sweep: str, job: bytes) -> tuple[str, Result]:
+def _with_version(task: Callable[[Any], T], item: Any) -> tuple[str, T]:
     """A worker may join later, so each result says which version made it."""
-    return metadata.version("foldline"), compute(sweep, job, row)
+    return metadata.version("foldline"), task(item)
 
 
 def _check_version(version: str, worker: str) -> None:
@@ -108,15 +123,15 @@ def _connect(distributed: Any, scheduler: Any) -> Any:
         raise InputError(f"scheduler: cannot connect to {scheduler}: {error}") from None
 
 
-def _result(distributed: Any, future: Any) -> Result:
+def _result(distributed: Any, future: Any, if_killed: T | None) -> T:
     try:
-        version, result = cast(tuple[str, Result], future.result())
-    except distributed.KilledWorker:
-        return Result(failure="several workers of the cluster died while they computed it")
+        version, result = cast(tuple[str, T], future.result())
     except (Exception, futures.CancelledError) as error:
+        if if_killed is not None and isinstance(error, distributed.KilledWorker):
+            return if_killed
         raise FoldlineError(
             f"the cluster failed ({type(error).__name__}: {error}). Check that it is up and that its scheduler and "
-            "workers have this version of Foldline, then run the sweep again; the finished rows are kept"
+            f"workers have this version of Foldline, {_GO_ON}"
         ) from None
-    _check_version(version, "of one row")
+    _check_version(version, "of one task")
     return result

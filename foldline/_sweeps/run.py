@@ -15,7 +15,7 @@ import numpy as np
 
 from continuation.cores import cores
 from continuation.errors import InputError, shorten
-from continuation.explorer.progress import Progress
+from continuation.explorer.progress import ProgressLine
 from continuation.explorer.run import checked_step, with_range
 from continuation.models import entries
 from continuation.models.external.placeholders import function_of
@@ -127,7 +127,7 @@ def _fingerprint(model: Model) -> dict[str, list[str]]:
     return {"function": values}
 
 
-class _RowProgress(Progress):
+class _RowProgress(ProgressLine):
     """The count of finished rows."""
 
     def count(self, done: int, total: int, failed: int) -> None:

@@ -4,8 +4,9 @@ COMPLETE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
 #: Each command's module, and what it does.
 COMMANDS = {
     "explore": ("explore", "find every branch and special point as a parameter varies"),
+    "chart": ("chart", "colour a plane of two parameters by the period or the exponent of what the start reaches"),
     "serve": ("serve", "explore by eye, in the browser, with sliders and a linked portrait"),
-    "show": ("explore", "print the table of a stored diagram"),
+    "show": ("explore", "print the table of a stored diagram or chart"),
     "catalog": ("inspect", "list the built-in models, or describe one"),
     "equilibria": ("inspect", "list the equilibria, or a map's fixed points, with their types"),
     "formulas": ("formulas", "derive equilibria, stability conditions, thresholds and R0 as formulas"),
@@ -20,8 +21,8 @@ COMMANDS = {
     "sensitivities": ("observe", "differentiate solutions or a threshold exactly"),
     "convert": ("models", "write an XPPAUT, SBML or catalog model as a Foldline model file"),
     "new": ("models", "write a commented model file to start from"),
-    "export": ("results", "write a stored diagram as CSV, JSON, GraphML, LaTeX and HTML"),
-    "plot": ("results", "draw a stored diagram"),
+    "export": ("results", "write a stored result as CSV, JSON, GraphML, LaTeX and HTML"),
+    "plot": ("results", "draw a stored diagram or chart"),
     "sweep": ("sweep", "explore a model for each row of a grid, a random sample or a CSV file"),
     "reproduce": ("reproduce", "recompute a paper's numbers and figures, and write a report"),
 }

@@ -13,6 +13,7 @@ from typing import Any
 import foldline as fl
 from continuation.cores import can_fork, forked
 from continuation.storage.keeping import keep_previous
+from foldline._formats.charts import chart_summary
 from foldline._formats.records import summary
 from foldline._runs import TOOLS, explore
 from foldline.cli.commands import COMPLETE, INCOMPLETE
@@ -62,7 +63,7 @@ def _explore(options: argparse.Namespace) -> int:
             raise
         keep_previous([folder / "points.csv", folder / "diagram.png"])
         finish = paint(diagram)
-        _print(diagram, options)
+        print_result(diagram, options)
         fl.export(diagram, folder / "points.csv")
         finish()
     print(f"Wrote diagram.h5, diagram.png and points.csv in {folder}", file=sys.stderr)
@@ -99,9 +100,14 @@ def _painter(folder: Path) -> Iterator[Callable[[fl.Diagram], Callable[[], objec
 
 
 def _show(options: argparse.Namespace) -> int:
-    _print(fl.load(options.file), options)
+    print_result(fl.load(options.file), options)
     return COMPLETE
 
 
-def _print(diagram: fl.Diagram, options: argparse.Namespace) -> None:
-    print(json.dumps(summary(diagram), allow_nan=False) if options.json else diagram, flush=True)
+def print_result(result: fl.Diagram | fl.Chart, options: argparse.Namespace) -> None:
+    """Print the table of a result or, with `--json`, its summary."""
+    if options.json:
+        print(json.dumps(chart_summary(result) if isinstance(result, fl.Chart) else summary(result), allow_nan=False))
+    else:
+        print(result)
+    sys.stdout.flush()

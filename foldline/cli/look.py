@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from continuation.errors import InputError, suggestion
-from foldline._figures.look import FORMATS, LEGENDS
+from foldline._figures.look import COLOURINGS, FORMATS, LEGENDS
 from foldline.cli.options import output_folder, pairs
 
 
@@ -22,6 +22,11 @@ def add_look(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--grey", "--gray", action="store_true", help="use no colour")
     group.add_argument("--legend", choices=LEGENDS, help="where it goes")
     group.add_argument("--style", metavar="SHEET", help="one of Matplotlib's style sheets, or a file of your own")
+
+
+def add_colouring(parser: argparse.ArgumentParser) -> None:
+    """Add `--by`."""
+    parser.add_argument("--by", choices=COLOURINGS, help="what the colours of a chart show (default: period)")
 
 
 def look_of(options: argparse.Namespace) -> dict[str, Any]:

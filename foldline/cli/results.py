@@ -11,7 +11,7 @@ from continuation.errors import InputError
 from foldline._extras import require
 from foldline._formats.tables import TABLES
 from foldline.cli.commands import COMPLETE
-from foldline.cli.look import add_look, look_of
+from foldline.cli.look import add_colouring, add_look, look_of
 from foldline.cli.options import command, span
 
 
@@ -46,22 +46,24 @@ def register(commands: Any) -> None:
     parser.add_argument("--out", metavar="FIGURE", help="a .png, .svg, .pdf, .eps or .tiff file (default: FILE.png)")
     parser.add_argument("--branches", metavar="A,B", help="draw only these: labels, or sorts such as cycle")
     parser.add_argument("--points", metavar="A,B", help="mark only these: labels, kinds such as hopf, or none")
+    add_colouring(parser)
+    parser.add_argument("--curves", metavar="FILE.h5", help="of a chart: a diagram whose curves are laid on top")
     add_look(parser)
     # argparse would take the limits -1:2 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # noqa: SLF001 (argparse has no public way)
 
 
 def _add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE.h5", help="a diagram or a sweep")
+    parser.add_argument("file", metavar="FILE.h5", help="a diagram, a chart or a sweep")
     parser.add_argument("--row", type=int, metavar="N", help="of a sweep, the diagram of this row, counted from 0")
     parser.add_argument("--stroboscopic", action="store_true", help="with timed rules, one point for each period")
 
 
-def _stored(options: argparse.Namespace) -> fl.Diagram | fl.Sweep:
-    from continuation.storage.hdf5 import holds_sweep
+def _stored(options: argparse.Namespace) -> Any:
+    from continuation.storage.hdf5 import SWEEP_FORMAT, format_of
 
     if options.row is None:
-        return fl.Sweep(options.file) if holds_sweep(options.file) else fl.load(options.file)
+        return fl.Sweep(options.file) if format_of(options.file) == SWEEP_FORMAT else fl.load(options.file)
     sweep = fl.Sweep(options.file)
     if not 0 <= options.row < len(sweep):
         raise InputError(f"--row {options.row}: the sweep has the rows 0 to {len(sweep) - 1}")
@@ -82,7 +84,7 @@ def _export(options: argparse.Namespace) -> int:
     )
     print(f"Wrote {', '.join(path.name for path in written)} in {written[0].parent}", file=sys.stderr)
     try:
-        if len(written) > 1 and isinstance(diagram, fl.Diagram):
+        if Path(out).is_dir() and not isinstance(diagram, fl.Sweep):
             require("plotly", "html")
     except InputError as error:
         print(f"No interactive page was written: {error}", file=sys.stderr)
@@ -96,9 +98,12 @@ def _plot(options: argparse.Namespace) -> int:
     diagram, out = _stored(options), options.out or _name(options, ".png")
     if options.label and isinstance(diagram, fl.Sweep):
         raise InputError("--label: choose one of the sweep's diagrams with --row")
+    if options.label and isinstance(diagram, fl.Chart):
+        raise InputError("--label: a chart has no branches")
     subject: Any = diagram[options.label] if options.label else diagram
     view = {name: getattr(options, name) for name in ("x", "y", "z", "log", "shade", "stroboscopic", "portraits")}
     view |= {name: text.split(",") for name in ("branches", "points") if (text := getattr(options, name)) is not None}
+    view |= {"by": options.by, "curves": options.curves and fl.load(options.curves)}
     fl.plot(subject, out, **view, **limits, **look_of(options))
     print(f"Wrote {out}", file=sys.stderr)
     return COMPLETE

@@ -10,7 +10,7 @@ from continuation.arrays import Array
 from continuation.attractors.ends import ATTRACTS, IRREGULAR, LOST, REPELS, Effort, Ends, Fate
 from continuation.attractors.engine import ends_of
 from continuation.attractors.sampling import orbit_points
-from continuation.attractors.starts import blurred
+from continuation.attractors.starts import own_starts
 from continuation.budget import current
 from continuation.diagram.attraction import gaps_around
 from continuation.diagram.orbit_diagram import OrbitDiagram
@@ -97,7 +97,7 @@ class Scan:
         Return the rows of the runs.
         """
         system, is_own = self.system, np.ones(len(values), bool)
-        states = blurred(system, np.reshape([system.start_at(value) for value in values[:, None]], (-1, system.n)))
+        states = own_starts(system, values[:, None])
         if others is not None:
             states[1::2], is_own[1::2] = others, False
         rows = self.from_states(values, states, effort)

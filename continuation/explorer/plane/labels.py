@@ -1,0 +1,106 @@
+"""The words for what attracts in a region, whether a branch shows it or a run."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.attractors.ends import ATTRACTS, Ends, Fate
+from continuation.attractors.sampling import orders_of
+from continuation.compiled.system import System
+from continuation.diagram.attraction import WORDS
+from continuation.diagram.kinds import On
+from continuation.diagram.solution import Solution
+from continuation.explorer.audit.known import ZERO
+from continuation.flows.runner import Runner
+
+# A label names up to this many species; of more, those that are absent.
+_MOST_NAMED = 4
+#: The words for runs that reach no attractor.
+LOST_WORDS = {Fate.UNBOUNDED: "unbounded growth", Fate.LEAVES: "runs leave the domain", Fate.COLLAPSES: "collapse"}
+
+
+class Sort(NamedTuple):
+    """A sort of attractor: `what` it is, the `order` of a periodic one, and the `species` on it, in words."""
+
+    what: str
+    order: int = 0
+    species: str = ""
+
+    @property
+    def has_branch(self) -> bool:
+        """Whether it is a solution that can be followed."""
+        return self.what == On.EQUILIBRIUM or self.order > 0
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether it stands for runs that reach no attractor."""
+        return self.what in LOST_WORDS.values()
+
+    def is_among(self, others: Iterable["Sort"], *, has_clock: bool) -> bool:
+        """Tell whether a run of this sort may be on one of `others`.
+
+        Without a clock, a cycle's order is a count of its peaks in a run, but of its doublings on a branch.
+        """
+        is_free = self.what == On.CYCLE and not has_clock
+        return any(
+            each.species == self.species and (each.what == On.CYCLE if is_free else each.order == self.order)
+            for each in others
+            if self.has_branch
+        )
+
+
+def label(sorts: Iterable[Sort]) -> str:
+    """Say which attractors there are, as in `2 cycles (x, y) + equilibrium (x only)`."""
+    words = []
+    for (what, order, species), count in sorted(Counter(sorts).items()):
+        if order > 1 or what == On.ORBIT:
+            what = f"{count} \N{MULTIPLICATION SIGN} " * (count > 1) + f"{what} of order {order}"
+        elif count > 1:
+            what = f"{count} equilibrium states" if what == On.EQUILIBRIUM else f"{count} {what}s"
+        words.append(f"{what} ({species})" if species else str(what))
+    return " + ".join(words)
+
+
+def sort_of_solution(system: System, solution: Solution) -> Sort:
+    """Return the sort of a stable solution."""
+    sizes = np.abs(solution.record.extremes).max(axis=0)
+    return Sort(solution.on, solution.order or 0, _species(system, sizes, sizes == 0))
+
+
+def sorts_of_runs(runner: Runner, ends: Ends, max_order: int) -> list[Sort | None]:
+    """Return the sort of what each run has reached; None if it is unsettled, or on something that does not attract."""
+    orders, rows, sorts = ends.orders.copy(), np.flatnonzero(ends.have(Fate.PERIODIC)), list[Sort | None]()
+    orders[rows] = orders_of(runner, ends[rows])
+    columns = (ends.fates.tolist(), orders.tolist(), ends.runs.are_discrete, ends.magnitudes, ends.absent)
+    for is_kept, fate, order, is_discrete, sizes, absent in zip(ends.stabilities == ATTRACTS, *columns):
+        species = _species(runner.system, sizes, absent)
+        if fate in LOST_WORDS:
+            sorts.append(Sort(LOST_WORDS[fate]))
+        elif fate == Fate.UNSETTLED or not is_kept:
+            sorts.append(None)
+        elif fate == Fate.RESTS:
+            sorts.append(Sort(On.EQUILIBRIUM, 0, species))
+        elif fate == Fate.PERIODIC and order <= max(max_order, runner.shortest):
+            sorts.append(Sort(On.ORBIT if is_discrete else On.CYCLE, order, species))
+        else:
+            sorts.append(Sort(WORDS[Fate.LONG if fate == Fate.PERIODIC else fate], 0, species))
+    return sorts
+
+
+def _species(system: System, sizes: Array, has_died: Array) -> str:
+    """Say which species are present. A state that others feed counts as one if it is bounded by zero."""
+    is_species = system.rare | (system.lower == 0)
+    if not (system.rare & (system.lower == 0)).any():
+        return ""
+    is_absent = is_species & np.where(system.rare, has_died, sizes < ZERO * system.scale)
+    present, absent = (_names(system.model.states, where) for where in (is_species & ~is_absent, is_absent))
+    if len(present) > _MOST_NAMED:
+        return f"without {', '.join(absent[:_MOST_NAMED])}{', ...' * (len(absent) > _MOST_NAMED)}" if absent else "all"
+    return ", ".join(present) + " only" * bool(absent) if present else "extinction"
+
+
+def _names(states: Sequence[str], where: Array) -> list[str]:
+    return [states[i] for i in np.flatnonzero(where).tolist()]

@@ -1,0 +1,203 @@
+"""Exploring the plane of two parameters: slices give special points, and each point gives a curve.
+
+A coarse chart then audits the faces between the curves. Where it disagrees, a probe looks for the missing curve.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from continuation.budget import OutOfTimeError, current, spend, unlimited
+from continuation.compiled.system import System
+from continuation.cores import shared_out
+from continuation.diagram.record import Record
+from continuation.diagram.regions import centre, faces
+from continuation.diagram.solution import SpecialPoint
+from continuation.diagram.square import Square
+from continuation.diagram.survey import joined
+from continuation.errors import InputError
+from continuation.explorer.explorer import Explorer
+from continuation.explorer.plane.curves import CurveStarts
+from continuation.explorer.plane.cuts import Cut, Face, sampled
+from continuation.explorer.plane.lattice import Lattice
+from continuation.explorer.plane.partition import regions_of
+from continuation.explorer.plane.probes import Probe, ends_of_stability, probes
+from continuation.problems.base.plugin import MAX_ORDER_IN_A_PLANE, Plugin
+from continuation.problems.base.restart import calibrated
+from continuation.problems.base.start import Doubt, Start
+
+# Where the further slices lie, as shares of the other parameter's range: along the first parameter, and across it.
+_ALONG = (0.0271828, 0.2714, 0.5314, 0.7618, 0.9731416)
+_ACROSS = (0.0314159, 0.4618, 0.9682872)
+# Each has at most this share of the budget.
+_SLICE_SHARE = 0.06
+# Faces without a sample get further slices, and runs that disagree get probes. Both may find new curves, so there are
+# this many rounds,
+_ROUNDS = 4
+# each with at most this many of either,
+_MOST_ADDED = 8
+# until this share of the budget is used.
+_LAST_SHARE = 0.8
+# Such a slice misses the centre of its region by this share of the room there, which makes its parameter no round
+# number.
+_OFF_CENTRE = 0.0714
+T = TypeVar("T")
+SliceExplorer = Callable[[Explorer, str], object]
+
+
+class _Slice(NamedTuple):
+    """What is kept of a further slice, and the work that it took."""
+
+    points: list[SpecialPoint]
+    states: list[Record]
+    cut: Cut
+    warning: str | None
+    work: float
+
+
+class Plane:
+    """Adds the curves to an explorer that already holds the model's own slice."""
+
+    def __init__(self, explorer: Explorer, plugins: Sequence[Plugin], explore_slice: SliceExplorer) -> None:
+        self.explorer, self.model, self.plugins, self.explore_slice = explorer, explorer.model, plugins, explore_slice
+        self.names, self._is_last, self.square = list(self.model.vary), True, Square.of(self.model.vary)
+        self.system = System(self.model, self.model.vary)
+        self.cuts = [Cut.of(explorer.branches, self.model, 0, self.system)]
+        self._lattice: Lattice | None = None
+        self._probed: set[tuple[int, int]] = set()
+
+    def explore(self, *, is_last: bool) -> None:
+        """Take the further slices and follow their curves. In the last pass, then audit and label the regions."""
+        explorer, self._is_last = self.explorer, is_last
+        crossings = self._crossings(explorer, self.names[0])
+        try:
+            slices = self._slices([(0, share) for share in _ALONG] + [(1, share) for share in _ACROSS])
+            records = [branch.records for branch in explorer.branches]
+            system = calibrated(self.system, records + [part for each in slices for part in each.states])
+            if is_last and any(plugin.is_periodic and plugin.is_sought(system) for plugin in self.plugins):
+                self._cover(system)
+            anchors = [found.point for found in explorer.found if not found.point.family.condition]
+            curves = CurveStarts(self.plugins, system, anchors)
+            explorer.run(self._starts(curves, slices, crossings), curves.births)
+            for _ in range(_ROUNDS * is_last):
+                explorer.catch_up()
+                if current().left < 1 - _LAST_SHARE or not self._add_curves(curves):
+                    break
+            if self._lattice is not None:
+                self._lattice.refine(self._faces())
+        finally:
+            if is_last:
+                with unlimited():
+                    self._label()
+
+    def _cover(self, plane: System) -> None:
+        """Make the coarse chart, in a system of its own, since its runs change the typical sizes."""
+        system = System(self.model, self.model.vary)
+        system.scale[:], system.largest[:] = plane.scale, plane.largest
+        runner = self.explorer.plugins.runner(system)
+        self._lattice = Lattice(runner, self.square, self.model.max_order or MAX_ORDER_IN_A_PLANE)
+        self._lattice.cover()
+
+    def _faces(self) -> list[Face]:
+        return [sampled(polygon, self.cuts) for polygon in faces(self.explorer.branches, self.square)]
+
+    def _add_curves(self, curves: CurveStarts) -> bool:
+        """Slice the faces that have no sample, and probe those that the runs disagree with. Tell if that helped."""
+        explorer, count, found = self.explorer, len(self.explorer.branches), self._faces()
+        if aims := _aims(found):
+            explorer.run(self._starts(curves, self._slices(aims), []), curves.births, again=False)
+        if self._lattice is not None:
+            explorer.run(
+                self._probe(curves, self._lattice, self._faces() if aims else found), curves.births, again=False
+            )
+        return bool(aims) or len(explorer.branches) > count
+
+    def _probe(self, curves: CurveStarts, lattice: Lattice, found: list[Face]) -> Iterator[Start | Doubt]:
+        def follow(probe: Probe) -> tuple[list[SpecialPoint], float]:
+            end = lattice.ends[[probe.row]]
+            return ends_of_stability(self.explorer.plugins, self.plugins, lattice.runner.system, end, probe.axis)
+
+        wanted = [probe for probe in probes(lattice, found) if probe[:2] not in self._probed][:_MOST_ADDED]
+        self._probed.update(probe[:2] for probe in wanted)
+        results = self._on_all_cores(follow, wanted)
+        spend(sum(work for _, work in results))
+        for probe, (points, _) in zip(wanted, results):
+            for start in (start for point in points for start in curves.through(point)):
+                yield (
+                    start._replace(**{"is_detail" if isinstance(start, Start) else "is_note": True})
+                    if probe.is_detail
+                    else start
+                )  # type: ignore[arg-type]
+
+    def _label(self) -> None:
+        explorer, found = self.explorer, self._faces()
+        explorer.survey = joined([cut.survey(self.square) for cut in self.cuts])
+        samples = self._lattice.samples(found) if self._lattice else None
+        explorer.regions, explorer.sampled_boundaries = regions_of(found, samples, self.square)
+
+    def _on_all_cores(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """A user's function may keep a state, and cannot be sent back from another process."""
+        return shared_out(work, items) if self.model.symbolic.external is None else list(map(work, items))
+
+    def _crossings(self, explorer: Explorer, name: str) -> list[SpecialPoint]:
+        model, branches = explorer.model, [branch for branch in explorer.branches if not branch.condition]
+        system = calibrated(
+            System(model, {name: model.vary[name]}, model.vary), [branch.records for branch in branches]
+        )
+        return [point for plugin in self.plugins for point in plugin.crossings(system, branches)]
+
+    def _slices(self, places: list[tuple[int, float]]) -> list[_Slice]:
+        """Take slices on all cores. Each has its own share of the budget, so that none depends on another."""
+        slices = self._on_all_cores(self._slice, places)
+        for each in slices:
+            self.cuts.append(each.cut)
+            if each.warning and self._is_last:
+                self.explorer.warn(each.warning)
+        spend(sum(each.work for each in slices))
+        return slices
+
+    def _slice(self, place: tuple[int, float]) -> _Slice:
+        """Explore along one parameter, with the other at a share of its range."""
+        name, other = self.names[place[0]], self.names[1 - place[0]]
+        value = float(self.square.values(np.full(2, place[1]))[1 - place[0]])
+        model, budget = self.model.replace(parameters={other: value}), current().part(_SLICE_SHARE)
+        scratch = Explorer(self.explorer.plugins, model, is_sketch=True)
+        self.explorer.tick()
+        crossings = []
+        try:
+            with budget.in_force():
+                self.explore_slice(scratch, name)
+                scratch.finish()
+                crossings = self._crossings(scratch, name)
+            warnings = scratch.diagram().warnings
+        except OutOfTimeError:
+            warnings = ("it stopped at its share of the work; give max_seconds to lift that",)
+        except InputError as error:
+            warnings = (str(error),)
+        why = f"curves may be missed, as the slice at {other} = {value:.6g} is incomplete"
+        return _Slice(
+            [found.point for found in scratch.found] + crossings,
+            [branch.records for branch in scratch.branches],
+            Cut.of(scratch.branches, model, place[0], self.system),
+            f"{why} ({warnings[0]})" if warnings else None,
+            budget.done,
+        )
+
+    def _starts(self, curves: CurveStarts, slices: list[_Slice], own: list[SpecialPoint]) -> Iterator[Start | Doubt]:
+        # A crossing of separatrices comes after the ends of cycles, which know whether they are loops.
+        points = sorted(
+            [point for each in slices for point in each.points] + own, key=lambda point: point.error == np.inf
+        )
+        for point in sorted(points, key=lambda point: point.order or 0):
+            yield from curves.through(point)
+
+
+def _aims(found: Sequence[Face]) -> list[tuple[int, float]]:
+    """Return slices through the faces that have no sample. One may serve several."""
+    planned: list[Cut] = []
+    for face in found:
+        if len(planned) < _MOST_ADDED and face.stable is None and sampled(face.polygon, planned).stable is None:
+            place, room = centre(face.polygon)
+            planned.append(Cut(0, place[1] + _OFF_CENTRE * room))
+    return [(cut.axis, cut.level) for cut in planned]
