@@ -1,7 +1,7 @@
 """Charts beside a plain parallel Numba loop of the same accuracy: `python benchmarks/charts.py`.
 
 The loop runs every pixel for one fixed number of returns, with a tangent. Accuracy is the share of a sample of pixels
-whose kind and order agree with a far longer loop. The loop's length is the least power of two that is as accurate as
+whose kind and order agree with a far longer loop. The loop's length grows by fifths until it is as accurate as
 the chart. Its pixels all cost the same, so it is timed on the sample and scaled to the grid.
 """
 
@@ -99,11 +99,10 @@ def compare(name: str, chart: fl.Chart, seconds: float, step: Any, longest: int)
     ours = np.select(sorts, [np.minimum(chart.orders[i, j], LONGEST_ORDER + 1), CHAOTIC, QUASI_PERIODIC], LOST)
     accuracy, count = np.mean(ours == truth), 128
     while np.mean(plain(step, start, places, count) == truth) < accuracy:
-        count *= 2
+        count = round(1.2 * count)
     theirs = min(timed(plain, step, start, places, count)[1] for _ in range(3)) * chart.kinds.size / SAMPLE
-    print(
-        f"{name}: {accuracy:.1%} right, as {count} returns are; {seconds:.1f} s / {theirs:.1f} s = {seconds / theirs:.2f}"
-    )
+    print(f"{name}: {accuracy:.1%} right, as {count} returns are", end="; ")
+    print(f"{seconds:.1f} s / {theirs:.1f} s = {seconds / theirs:.2f}")
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.attractors.averages import are_chaotic, are_quasi_periodic, are_spreading
 from continuation.attractors.ends import ATTRACTS, NOISE, REPELS, Effort, Ends, Fate
+from continuation.attractors.newton import largest
 from continuation.attractors.recurrence import LAPS, TRACE, find_orbits, return_units
 from continuation.attractors.rest import are_still, find_sinks, mark_resting
 from continuation.flows.integrate import POPULATION_FLOOR
@@ -157,7 +158,7 @@ def _stretch(runner: Runner, ends: Ends, progress: _Progress, effort: Effort) ->
     goes_on = ends.are_sound & ends.have(Fate.UNSETTLED) & has_steps
     if len(rows := np.flatnonzero(goes_on)):
         runs = ends.runs[rows]
-        runner.aim(runs, before[rows], returns if len(rows) == len(ends) else returns[rows])
+        runner.aim(runs, before[rows], returns.in_brief(rows))
         ends.runs[rows] = runs
     longest = min(MOST_RETURNS, MOST_NUMBERS // runner.numbers_per_return)
     progress.counts *= 1 + (returns.are_complete & ~is_still & (2 * progress.counts <= longest))
@@ -200,7 +201,7 @@ def _has_stopped(ends: Ends) -> Array:
 
 
 def _largest(runner: Runner, ends: Ends) -> Array:
-    return np.asarray((ends.magnitudes * ~runner.system.angles.mask).max(axis=1))
+    return largest(ends.magnitudes * ~runner.system.angles.mask)
 
 
 def _find_escapes(runner: Runner, ends: Ends, returns: Returns, progress: _Progress, effort: Effort) -> None:

@@ -19,8 +19,21 @@ def sizes(states: Array, peaks: Array) -> Array:
     return np.asarray(np.maximum(np.abs(states), _PEAK_SHARE * peaks) + TINY)
 
 
+def largest(rows: Array) -> Array:
+    """Return the largest modulus in each row. NumPy is many times slower at reducing short rows than columns."""
+    return np.asarray(np.abs(rows.T, order="C").max(axis=0))
+
+
 def solved(matrices: Array, sides: Array) -> Array:
     """Solve a stack of linear systems. The solution of a singular one is NaN."""
+    if sides.shape[1] == 1:
+        return np.asarray(sides / np.where(matrices[:, 0] == 0, np.nan, matrices[:, 0]))
+    if sides.shape[1] == 2:
+        # LAPACK's overhead for each matrix is many times the work of Cramer's rule.
+        (a, b), (c, d), (e, f) = *matrices.transpose(1, 2, 0), sides.T
+        return np.asarray(
+            (np.array([e * d - b * f, a * f - e * c]) / np.where(a * d == b * c, np.nan, a * d - b * c)).T
+        )
     is_regular = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     is_regular[is_regular] = np.linalg.slogdet(matrices[is_regular])[0] != 0
     solutions = np.full(sides.shape, np.nan)
@@ -32,7 +45,12 @@ def eigenvalues(matrices: Array) -> Array:
     """Return the eigenvalues of a stack of matrices; NaN for one that is not finite."""
     is_finite = np.isfinite(matrices).all(axis=(1, 2))
     values = np.full(matrices.shape[:2], np.nan, complex)
-    values[is_finite] = np.linalg.eigvals(matrices[is_finite])
+    if matrices.shape[1] == 2:
+        (a, b), (c, d) = matrices[is_finite].transpose(1, 2, 0)
+        larger = (a + d) / 2 + np.copysign(1, a + d) * np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
+        values[is_finite] = np.column_stack([larger, (a * d - b * c) / np.where(larger == 0, 1, larger)])
+    else:
+        values[is_finite] = np.linalg.eigvals(matrices[is_finite])
     return values
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.attractors.ends import ATTRACTS, NEUTRAL, NOISE, REPELS, Ends, Fate
-from continuation.attractors.newton import CONVERGED, MOST_ITERATIONS, approaches, eigenvalues, sizes, solved
+from continuation.attractors.newton import CONVERGED, MOST_ITERATIONS, approaches, eigenvalues, largest, sizes, solved
 from continuation.compiled.jit import kernel
 from continuation.flows.runner import IMPULSES, STEPS, Limits, Returns, Runner, Runs
 from continuation.flows.sections import HIGH, LOW
@@ -73,11 +73,13 @@ class _Metric(NamedTuple):
 
     def gap(self, later: Array, earlier: Array) -> Array:
         """Return the difference of points, the short way round."""
+        if not self.turns.any():
+            return np.asarray(later - earlier)
         turns = np.where((self.turns > 0) & (self.turns < np.inf), self.turns, 0.0)
         return np.asarray(later - earlier - turns * np.round((later - earlier) / np.where(turns, turns, np.inf)))
 
     def distance(self, later: Array, earlier: Array) -> Array:
-        return np.asarray(np.abs(self.gap(later, earlier) / self.units).max(axis=1))
+        return largest(self.gap(later, earlier) / self.units)
 
 
 def return_units(runner: Runner, ends: Ends) -> tuple[Array, Array]:
@@ -88,7 +90,7 @@ def return_units(runner: Runner, ends: Ends) -> tuple[Array, Array]:
     turns, size = runner.turns(ends.runs), sizes(ends.magnitudes, ends.peaks)
     size = np.where(runner.system.angles.mask, runner.system.scale, size)
     swing = np.minimum(ends.high - ends.low, size)
-    swing = np.maximum(swing, _LEAST_SWING * (swing / size).max(axis=1, keepdims=True) * size) + TINY
+    swing = np.maximum(swing, _LEAST_SWING * largest(swing / size)[:, None] * size) + TINY
     units = np.where(ends.runs.are_free[:, None], swing, size)[:, np.arange(runner.d) % runner.n]
     is_time = (turns > 0) & (np.arange(runner.d) >= runner.n)
     return np.where(is_time, ends.intervals[:, None], units), turns
@@ -111,7 +113,14 @@ def find_orbits(runner: Runner, ends: Ends, returns: Returns) -> None:
     for order in np.unique(ends.orders[is_hopeful & (ends.orders > 0)]).tolist():
         rows = np.flatnonzero(is_hopeful & (ends.orders == order))
         own = ends[rows]
-        _judge_by_newton(runner, own, metric.rows(rows), returns.points[rows], returns.tallies[rows, STEPS] / count)
+        _judge_by_newton(
+            runner,
+            own,
+            metric.rows(rows),
+            _laps_back(returns.points, rows, order),
+            returns.tallies[rows, STEPS] / count,
+            count,
+        )
         own.fates[(own.stabilities != ATTRACTS) & (count < _LINGERING)] = Fate.UNSETTLED
         is_periodic = own.fates == Fate.PERIODIC
         ends[rows[is_periodic]] = own[is_periodic]
@@ -129,8 +138,16 @@ def _judge_by_tangent(ends: Ends, returns: Returns, growth: Array, repeats: Arra
         ends.intervals[row] = (returns.times[row, -1] - returns.times[row, -1 - ends.orders[row]]) / ends.orders[row]
 
 
-def _judge_by_newton(runner: Runner, ends: Ends, metric: _Metric, past: Array, steps: Array) -> None:
-    """Converge orbits of one order, and overwrite `ends` with them. `past` are the returns of the runs."""
+def _laps_back(points: Array, rows: Array, order: int) -> dict[int, Array]:
+    """Return by their number of laps back the last points of some runs, those of a little before, and the first."""
+    laps = (points.shape[1] - 1) // order
+    return {k: points[rows, -1 - k * order] for k in (0, max(1, laps // LAPS), laps)}
+
+
+def _judge_by_newton(
+    runner: Runner, ends: Ends, metric: _Metric, past: dict[int, Array], steps: Array, count: int
+) -> None:
+    """Converge orbits of one order, and overwrite `ends` with them. The runs have made `count` returns."""
     order, n, d, rare = int(ends.orders[0]), runner.n, runner.d, runner.system.rare
     now, noise = ends.runs.inputs[:, :d].copy(), NOISE * runner.tolerance
     ends.states[rare & (np.abs(ends.states) < TRACE)] = 0.0
@@ -138,13 +155,12 @@ def _judge_by_newton(runner: Runner, ends: Ends, metric: _Metric, past: Array, s
     points = ends.runs.inputs[:, :d]
     ends.absent[:] = rare & (np.abs(ends.states) <= _VANISHED * np.abs(now[:, :n]))
     ends.states[ends.absent] = 0.0
-    all_laps = (past.shape[1] - 1) // order
-    last_laps = max(1, all_laps // LAPS)
-    distance, earlier, first = (metric.distance(past[:, -1 - k * order], points) for k in (0, last_laps, all_laps))
+    last_laps, all_laps = min(past.keys() - {0}), max(past)
+    distance, earlier, first = (metric.distance(past[k], points) for k in (0, last_laps, all_laps))
     ends.stabilities[:] = np.select([logs < -noise * order, logs > noise * order], [ATTRACTS, REPELS], NEUTRAL)
     is_near = (distance < noise) | approaches(earlier, distance, logs * last_laps, _FURTHEST / 5)
     is_held = (np.maximum(first, earlier) < noise) & (logs * all_laps > _HELD)
-    stays = np.where(ends.stabilities == REPELS, is_held, first < noise * past.shape[1])
+    stays = np.where(ends.stabilities == REPELS, is_held, first < noise * count)
     # A rare species may still invade.
     stays &= (distance < noise) & ~(ends.absent & (np.abs(now[:, :n]) > TRACE)).any(axis=1)
     # So may one that grows too slowly to show in the multipliers, as under a weak Allee effect.
@@ -180,18 +196,18 @@ def _shoot(runner: Runner, runs: Runs, order: int, metric: _Metric, steps: Array
         monodromy = tangents.swapaxes(1, 2) / units[rows, :, None]
         residuals = metric.rows(rows).gap(lap.points[:, -1], points) / units[rows]
         multipliers = eigenvalues(monodromy)
-        largest = np.log(np.abs(multipliers).max(axis=1) + TINY)
+        leading = np.log(largest(multipliers) + TINY)
         # A small residual is proof enough only on a family of orbits, where Newton's matrix is singular.
-        is_solved = np.abs(residuals).max(axis=1) < runner.tolerance * (NOISE if order > 1 else 10)
+        is_solved = largest(residuals) < runner.tolerance * (NOISE if order > 1 else 10)
         is_solved &= np.abs(multipliers - 1).min(axis=1) < 10 * NOISE * runner.tolerance
         moves = np.where(is_solved[:, None], 0.0, solved(monodromy - np.eye(d), -residuals))
         moved = points + moves * units[rows]
         runs.inputs[rows, :d] = np.where(rare & (np.sign(moved) != np.sign(points)), 0.0, moved)
-        longest, lengths[rows] = lengths[rows], np.abs(moves).max(axis=1)
+        longest, lengths[rows] = lengths[rows], largest(moves)
         is_usable = lap.are_complete & (metric.rows(rows).distance(moved, first[rows]) < _FURTHEST)
         done = is_usable & (lengths[rows] < CONVERGED)
-        logs[rows[done]] = largest[done]
-        rows = rows[is_usable & ~done & (lengths[rows] < longest) & (largest < np.log(_HOPELESS))]
+        logs[rows[done]] = leading[done]
+        rows = rows[is_usable & ~done & (lengths[rows] < longest) & (leading < np.log(_HOPELESS))]
         if not len(rows):
             break
     return logs, laps

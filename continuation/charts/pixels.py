@@ -15,10 +15,14 @@ from continuation.diagram.kinds import Behaviour
 from continuation.models.model import Model, guarded
 from continuation.problems.base.plugins import Plugins
 
-# The work after which a pixel is left unsettled, some hundredths of a second.
-_PIXEL_WORK = 3e4
+# The error of a step. It shifts a boundary by far less than a pixel, and takes about half the steps of the usual one.
+_TOLERANCE = 1e-6
+# The work after which a pixel is left unsettled, about a hundredth of a second,
+_PIXEL_WORK = 1.2e4
+# and the most steps or iterations. Only a pixel within about a thousandth of a bifurcation needs more.
+_MOST_STEPS = 12_000
 # Chaos must last for two stretches of this many steps. That gives its exponent to about the step between two colours.
-_PATIENCE = 2000.0
+_PATIENCE = 1000.0
 # A rotation number is sought from the first number of returns, which gives five digits, and else from the second.
 _ROTATION_RETURNS = (256, 2048)
 _KINDS = {
@@ -36,10 +40,9 @@ class PixelRunner:
         system.check_finite()
         for plugin in plugins.suited(model):
             plugin.check(system)
-        self.runner = plugins.runner(system)
+        self.runner = plugins.runner(system, tolerance=_TOLERANCE)
         calibrate(self.runner)
-        effort = Effort.costing(self.runner, _PIXEL_WORK)
-        self.effort = effort._replace(patience=min(effort.patience, _PATIENCE))
+        self.effort = Effort(min(Effort.costing(self.runner, _PIXEL_WORK).steps, _MOST_STEPS), _PATIENCE)
         self.species = tuple(name for name, is_rare in zip(model.states, system.rare) if is_rare)
 
     def __call__(self, free: Array) -> tuple[Pixels, float]:

@@ -30,9 +30,9 @@ _FINEST_GRID = 8192
 # The first batch has this many pixels. They are spread over the plane, and show what a pixel costs.
 _FIRST_PIXELS = 64
 # A later one has about this much work, beside which the Python of its stretches is small,
-_BATCH_WORK = 1e6
+_BATCH_WORK = 1.5e6
 # but at most this many pixels, which bounds the memory and keeps their arrays in the cache.
-_MOST_PIXELS = 4096
+_MOST_PIXELS = 16384
 # A chart has at least this many batches, for the cores to share.
 _FEWEST_BATCHES = 4
 # Each core gets this many batches between two looks at the clock, so that none waits long for the last.

@@ -69,6 +69,9 @@ class Batch:
     """Arrays with one row for each run. Indexing takes or replaces the same rows of all of them."""
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+            # For short rows this is several times faster than indexing.
+            return type(self)(*(a[rows] if isinstance(a, Batch) else a.take(rows, axis=0) for a in self.arrays()))
         return type(self)(*(each[rows] for each in self.arrays()))
 
     def __setitem__(self, rows: Array | slice | list[int], other: Self) -> None:
@@ -159,6 +162,10 @@ class Returns(Batch):
         ranges[:, LOW] = ranges[:, HIGH] = states
         points, times = np.zeros((size, count, d)), np.zeros((size, count))
         return cls(points, times, np.zeros((size, count, k)), ranges, np.zeros((size, TALLIES)))
+
+    def in_brief(self, rows: Array) -> "Returns":
+        """Return the ranges and the tallies of some runs, without a copy of their returns."""
+        return Returns(self.points[:, :0], self.times[:, :0], self.growth[:, :0], self.ranges, self.tallies)[rows]
 
     @property
     def are_complete(self) -> Array:
