@@ -13,6 +13,7 @@ import numpy as np
 from continuation.arrays import TINY, Array
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import CONNECTIONS, Kind
+from continuation.diagram.record import Record
 from continuation.diagram.square import Square
 from continuation.diagram.survey import Survey
 from continuation.models.entries import Interval
@@ -47,19 +48,22 @@ class Region:
         return f"<Region {self.number} at {place}: {self.attractors}>"
 
 
-def can_change_attractors(curve: Branch) -> Array:
-    """Tell for each solution of a curve whether it, or one beside it, is stable but for its critical modes.
+def is_otherwise_stable(records: Record, kind: str | None) -> Array:
+    """Tell whether solutions at one `kind` of bifurcation are stable but for its critical modes.
 
-    A connection can end a cycle, and a grazing has another solution beyond it, so these count throughout.
+    A connection can end a cycle, and a grazing has another solution beyond it, so these always count.
     """
-    records = curve.records
-    if curve.condition in (Kind.GRAZING, *CONNECTIONS):
-        return np.ones(len(curve), bool)
+    if kind in (Kind.GRAZING, *CONNECTIONS):
+        return np.ones(np.shape(records.unstable), bool)
     growth = records.spectrum.real if records.stationary else np.abs(records.spectrum) - 1
-    critical = 2 if curve.condition in (Kind.HOPF, Kind.NEIMARK_SACKER) else 1
-    others = np.take_along_axis(growth, np.argsort(np.abs(growth), axis=1)[:, critical:], axis=1)
-    is_stable = (records.unstable == 0) | ~(others > 0).any(axis=1)
-    return np.asarray(np.convolve(is_stable, [1, 1, 1])[1:-1] > 0)
+    critical = 2 if kind in (Kind.HOPF, Kind.NEIMARK_SACKER) else 1
+    others = np.take_along_axis(growth, np.argsort(np.abs(growth))[..., critical:], axis=-1)
+    return np.asarray((records.unstable == 0) | ~(others > 0).any(axis=-1))
+
+
+def can_change_attractors(curve: Branch) -> Array:
+    """Tell for each solution of a curve whether it, or one beside it, `is_otherwise_stable`."""
+    return np.asarray(np.convolve(is_otherwise_stable(curve.records, curve.condition), [1, 1, 1])[1:-1] > 0)
 
 
 def _drawn(branch: Branch, rows: slice, square: Square) -> Array:

@@ -13,7 +13,7 @@ from continuation.diagram.diagram import Diagram
 from continuation.diagram.kinds import Kind, Stability
 from continuation.diagram.labels import labelled
 from continuation.diagram.orbit_diagram import OrbitDiagram
-from continuation.diagram.regions import Region
+from continuation.diagram.regions import Region, can_change_attractors
 from continuation.diagram.solution import SpecialPoint, format_values
 from continuation.diagram.survey import Survey
 from continuation.explorer.agenda import ALL, USEFUL, Agenda, Rank, is_foreign
@@ -284,6 +284,9 @@ class Explorer:
             self.note(note)
         for ending, row in zip(endings, (0, -1)):
             is_detail = start.is_detail or (_is_long(start.problem) and branch.stability[row] != Stability.STABLE)
+            is_detail |= bool(
+                branch.condition and not branch.records.stationary and not can_change_attractors(branch)[row]
+            )
             if ending.is_noted:
                 self._branch_notes.append((branch, ending.reason))
             elif not ending.complete and is_detail:

@@ -99,6 +99,8 @@ def same_point(a: SpecialPoint, b: SpecialPoint, box: Box, resolution: float) ->
     if a.kind != b.kind and not (a.kind in BRANCHING and b.kind in BRANCHING):
         return False
     one, other = a.family, b.family
+    if len(one.free) != box.free:
+        return a is b  # A curve holds the very points of the slice that it crosses.
     if (one.on, one.free, one.fixed) != (other.on, other.free, other.fixed) or (
         a.record.discrete and a.order != b.order
     ):

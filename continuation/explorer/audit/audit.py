@@ -34,7 +34,7 @@ _FORCED_SLICES = 24
 _SCATTERED = 3
 # Iterations and impulses are cheap, so there is a run for each pixel of a figure; or fewer, in a slice of a plane.
 _DISCRETE_RUNS = 800
-_DISCRETE_RUNS_IN_A_PLANE = 200
+_DISCRETE_RUNS_IN_A_PLANE = 96
 # The first runs may take this much work, a second or two.
 _FIRST_WORK = 3e6
 # The run from the model's start must be accounted for, so it gets this many times the usual work.
@@ -96,7 +96,7 @@ class Audit:
                 scan.from_start(values[own], others=scattered(self.runner, self.random, values[own][1::2, None]))
         # Two runs come first, to show what a run costs.
         for own in (self._values[:2], self._values[2:]) if self.runner.n > _FEW_STATES else (self._values,):
-            scan.from_start(own, Effort.costing(self.runner, _OWN_EFFORT * RUN_WORK))
+            scan.from_start(own, None if system.is_sketch else Effort.costing(self.runner, _OWN_EFFORT * RUN_WORK))
 
     def starts(self, plugins: Sequence[Plugin]) -> Starts:
         """Yield what the runs have found, of the sorts of `plugins`. When all have had their turn, make more runs."""

@@ -18,6 +18,8 @@ from continuation.flows.runner import Batch, Runner, Runs
 
 #: The work after which an ordinary run is left unsettled.
 RUN_WORK = 3e4
+# A slice of a plane looks only for solutions to follow, and the plane's own chart for the rest. So its runs are short.
+_SKETCH_STEPS = 3000.0
 # Runs that take this many times as much, as those of a large stiff system do, are dear.
 _DEAR = 4
 # A wave of those gets this much work, a few seconds.
@@ -54,6 +56,8 @@ class Scan:
 
     def __init__(self, runner: Runner) -> None:
         self.runner, self.system, self.effort = runner, runner.system, Effort.costing(runner, RUN_WORK)
+        if self.system.is_sketch:
+            self.effort = Effort(min(self.effort.steps, _SKETCH_STEPS), 0.0)
         self.low, self.high = self.system.ranges[0].tolist()
         self.ends = Ends.open(runner.start(self.system.inputs)[:0], runner.n)
         self.notes = Notes(*np.zeros((5, 0), bool))

@@ -88,7 +88,8 @@ class Sweeps:
         """Sample the range as far as a slice of a plane needs."""
         while self._halve(_COARSE):
             yield
-        yield from self._marches()
+        if not self.scan.system.is_sketch:
+            yield from self._marches()
 
     def fine(self) -> Iterator[None]:
         """Sample it for a figure."""

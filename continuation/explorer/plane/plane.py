@@ -12,7 +12,7 @@ from continuation.budget import OutOfTimeError, current, spend, unlimited
 from continuation.compiled.system import System
 from continuation.cores import shared_out
 from continuation.diagram.record import Record
-from continuation.diagram.regions import centre, faces
+from continuation.diagram.regions import centre, faces, is_otherwise_stable
 from continuation.diagram.solution import SpecialPoint
 from continuation.diagram.square import Square
 from continuation.diagram.survey import joined
@@ -42,6 +42,9 @@ _LAST_SHARE = 0.8
 # Such a slice misses the centre of its region by this share of the room there, which makes its parameter no round
 # number.
 _OFF_CENTRE = 0.0714
+# Curves of unstable cycles and orbits bound no region, and may be endlessly many. They get this share of the budget.
+_LESSER_SHARE = 0.04
+_UNFOLLOWED = "not every curve of an unstable solution, or of a narrow window, was followed"
 T = TypeVar("T")
 SliceExplorer = Callable[[Explorer, str], object]
 
@@ -65,6 +68,7 @@ class Plane:
         self.system = System(self.model, self.model.vary)
         self.cuts = [Cut.of(explorer.branches, self.model, 0, self.system)]
         self._lattice: Lattice | None = None
+        self._lesser: list[SpecialPoint] = []
         self._probed: set[tuple[int, int]] = set()
 
     def explore(self, *, is_last: bool) -> None:
@@ -80,10 +84,14 @@ class Plane:
             anchors = [found.point for found in explorer.found if not found.point.family.condition]
             curves = CurveStarts(self.plugins, system, anchors)
             explorer.run(self._starts(curves, slices, crossings), curves.births)
+            explorer.catch_up()
+            self._add_lesser(curves)
             for _ in range(_ROUNDS * is_last):
                 explorer.catch_up()
                 if current().left < 1 - _LAST_SHARE or not self._add_curves(curves):
                     break
+            if is_last and self._lesser:
+                explorer.note(_UNFOLLOWED)
             if self._lattice is not None:
                 self._lattice.refine(self._faces())
         finally:
@@ -123,12 +131,8 @@ class Plane:
         results = self._on_all_cores(follow, wanted)
         spend(sum(work for _, work in results))
         for probe, (points, _) in zip(wanted, results):
-            for start in (start for point in points for start in curves.through(point)):
-                yield (
-                    start._replace(**{"is_detail" if isinstance(start, Start) else "is_note": True})
-                    if probe.is_detail
-                    else start
-                )  # type: ignore[arg-type]
+            starts = (start for point in points for start in curves.through(point))
+            yield from map(_as_detail, starts) if probe.is_detail else starts
 
     def _label(self) -> None:
         explorer, found = self.explorer, self._faces()
@@ -190,7 +194,21 @@ class Plane:
             [point for each in slices for point in each.points] + own, key=lambda point: point.error == np.inf
         )
         for point in sorted(points, key=lambda point: point.order or 0):
-            yield from curves.through(point)
+            if point.record.stationary or is_otherwise_stable(point.record, point.kind):
+                yield from curves.through(point)
+            else:
+                self._lesser.append(point)
+
+    def _add_lesser(self, curves: CurveStarts) -> None:
+        """Follow the curves of unstable cycles and orbits that the further slices cross, while their share lasts."""
+        stop = current().used + _LESSER_SHARE
+        while self._lesser and current().used < stop and current().left > 1 - _LAST_SHARE:
+            self.explorer.run(map(_as_detail, curves.through(self._lesser.pop(0))), {}, again=False)
+
+
+def _as_detail(start: Start | Doubt) -> Start | Doubt:
+    """Mark a curve as one that may be left unfinished, with a note and no warning."""
+    return start._replace(is_detail=True) if isinstance(start, Start) else Doubt(_UNFOLLOWED, is_note=True)
 
 
 def _aims(found: Sequence[Face]) -> list[tuple[int, float]]:

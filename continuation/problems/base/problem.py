@@ -24,6 +24,10 @@ from normal_forms.expansion import Expansion
 
 # A unit tangent whose parameter moves by less than this is that of a fold, where the parameter cannot be held fixed.
 _VERTICAL = 1e-6
+# A curve in two parameters is level below this slope, which is well above the error of a tangent by differences.
+_LEVEL = 1e-3
+# A direction in two parameters that no curve is likely to be normal to.
+_SLANT = np.array([0.5713, 0.8208])
 # A state below this share of its size is zero but for rounding, and has no sign.
 _ROUNDED_ZERO = 1e-12
 
@@ -133,9 +137,16 @@ class Problem(Corrector):
 
     def converge(self, rough: Sample) -> Sample | None:
         """Converge a `guess` with its last parameter fixed or, at a fold, as nearly fixed as can be."""
-        count = len(rough.u)
-        sample = self.advance(rough.aimed(np.eye(1, count, count - 1)[0]), 0.0, PRECISE)
-        if sample is None or abs(sample.tangent[-1]) * sample.weights[-1] < _VERTICAL:
+        count, held = len(rough.u), -1
+        if self.free == 2:
+            # A curve may be level, as where one parameter acts on the jumps alone. Then the other one is fixed.
+            slanted = self.advance(
+                rough.aimed(np.append(np.zeros(count - 2), _SLANT / rough.weights[-2:])), 0.0, np.inf
+            )
+            across, up = (1.0, 1.0) if slanted is None else np.abs(slanted.tangent * slanted.weights)[-2:]
+            held = -2 if up < _LEVEL * across else -1
+        sample = self.advance(rough.aimed(np.eye(1, count, count + held)[0]), 0.0, PRECISE)
+        if sample is None or abs(sample.tangent[held]) * sample.weights[held] < _VERTICAL:
             # Unknowns that are exactly zero are left alone: they may lie in an invariant face.
             oblique = np.where(rough.u != 0, 1 + generic(count) / 2, 0.0)
             across = rough.aimed((oblique if oblique.any() else 1.0) / rough.weights)

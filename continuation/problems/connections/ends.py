@@ -1,6 +1,7 @@
 """Where a curve of connections ends: it shrinks, a saddle ceases to be one, or the orbit runs into another saddle."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _STILL, _LOOK_BACK = 3e-5, 10
 _SEARCH_STEPS = 14
 # A loop of the slice is on the curve within this many units, besides its own error.
 _ON_CURVE = 1e-4
+# A curve of loops has come to a fold if that lies within this many units. One further off is another.
+_ON_FOLD = 1e-2
 
 
 def _slowness(sample: Sample) -> float:
@@ -52,6 +55,8 @@ def degenerate(problem: Problem, samples: Sequence[Sample], *, is_stalled: bool 
         if problem.family.condition == Kind.HOMOCLINIC and (found := _saddle_node_loop(problem, last)) is not None:
             return Ending("ends at a saddle-node loop", None, found)
         if is_stalled or is_still or _slowness(last) < _GONE:
+            if problem.family.condition == Kind.HOMOCLINIC and (found := _limit_on_fold(problem, samples)) is not None:
+                return Ending("ends at a saddle-node loop", None, found)
             return Ending(f"an eigenvalue of its saddle reaches the imaginary axis near {problem.where(last)}")
     return Ending(f"the orbit runs into another saddle or cycle near {problem.where(last)}") if is_still else None
 
@@ -60,6 +65,27 @@ def _saddle_node_loop(problem: Problem, last: Sample) -> Found | None:
     snics = SaddleNodeLoops(problem.system)
     start = snics.converge(snics.guess(last.data.saddles.states[0], last.u[-2:]))
     return None if start is None else snics.edge_near(start)
+
+
+def _limit_on_fold(problem: Problem, samples: Sequence[Sample]) -> Found | None:
+    """Extrapolate a curve of loops to where the slow eigenvalue of its saddle vanishes, if that is real.
+
+    This serves where the saddle-node both attracts and repels, so that no run can follow its loop. The curve touches
+    that of folds there, and its parameters are smooth in the eigenvalue.
+    """
+    last, spectrum = samples[-1], samples[-1].data.saddles.spectra[0]
+    earlier = [each for each in samples if _slowness(each) > 2 * _slowness(last)]
+    if spectrum[np.argmin(np.abs(spectrum.real))].imag or not earlier:
+        return None
+    move = (last.u[-2:] - earlier[-1].u[-2:]) * _slowness(last) / (_slowness(earlier[-1]) - _slowness(last))
+    folds = CriticalEquilibria(problem.system, Kind.FOLD)
+    fold = folds.converge(folds.guess(last.data.saddles.states[0], last.u[-2:] + move))
+    if fold is None or np.abs((fold.u[-2:] - last.u[-2:]) * fold.weights[-2:]).max() > _ON_FOLD:
+        return None
+    error = np.abs(move).max() + (last.data.gap**2 + _ON_CURVE**2) / fold.weights[-2:].min()
+    note = "the saddle merges with another; the loops of the saddle-node beyond are not followed"
+    point = problem.point(replace(last, u=np.append(last.u[:-2], fold.u[-2:])), Kind.SADDLE_NODE_LOOP, error, note=note)
+    return Found(point, problem, last)
 
 
 def anchor(problem: Problem, sample: Sample, anchors: Sequence[SpecialPoint]) -> SpecialPoint | None:

@@ -20,6 +20,8 @@ from continuation.problems.equilibria.curves.codimension_two import is_branch_po
 
 # A curve of saddle-nodes on cycles is begun this far from its saddle-node loop.
 _STEP_OFF = 2e-3
+# Separatrices are followed in up to this many states, which covers the waves of three diffusing species.
+_MOST_STATES = 6
 
 
 class ConnectionPlugin(CyclePlugin):
@@ -34,8 +36,10 @@ class ConnectionPlugin(CyclePlugin):
         return False
 
     def crossings(self, system: System, branches: Sequence[Branch]) -> list[SpecialPoint]:
-        is_planar = system.n == 2 and system.is_autonomous and not system.field.accuracy
-        return list(crossings(system, branches)) if is_planar else []
+        is_small = 2 <= system.n <= _MOST_STATES and not system.held
+        return (
+            list(crossings(system, branches)) if is_small and system.is_autonomous and not system.field.accuracy else []
+        )
 
     def curves(self, system: System, anchors: Sequence[SpecialPoint] = ()) -> Curves:
         return _ConnectionCurves(system, anchors)
@@ -69,6 +73,6 @@ class _ConnectionCurves(Curves):
         yield Doubt("the curve of homoclinic loops that is born here could not be started", unless_reached=True)
 
     def _from_edge(self, found: Found) -> Iterator[Start | Doubt]:
-        for step in (_STEP_OFF, -_STEP_OFF):
+        for step in (_STEP_OFF, -_STEP_OFF) if isinstance(found.problem, SaddleNodeLoops) else ():
             if (side := self._snics().advance(found.sample, step)) is not None and is_inside(side):
                 yield Start.through(self._snics(), side)

@@ -15,6 +15,7 @@ from continuation.problems.cycles.problem import Cycles
 from continuation.problems.cycles.starts import hopf_direction
 from continuation.problems.equilibria.curves.problem import CriticalEquilibria
 from continuation.problems.periodic.curves import CriticalPeriodic, first_fold
+from normal_forms.result import Criticality
 
 # The steps each way in the search for the generalized Hopf point: few, since one further off would be another.
 _SEARCH_STEPS = 14
@@ -42,6 +43,8 @@ def from_generalized_hopf(
     found: Found, anchors: Sequence[SpecialPoint], sort: type[Cycles] = Cycles, folds: type[CycleFolds] = CycleFolds
 ) -> Iterator[Start | Doubt]:
     """Yield the curve of folds of cycles that is born at a generalized Hopf point."""
+    if found.point.criticality == Criticality.DEGENERATE:
+        return
     problem = folds(sort(found.problem.system), anchors)
     at = at_hopf(problem.cycles, found)
     if (first := first_fold(problem, at.aimed(hopf_direction(found, at)))) is None:

@@ -32,8 +32,6 @@ _TANGENT_NOISE, _STANDING = 1e-7, 1e-3
 _COEFFICIENT_NOISE = 1e-7
 # A zero of a coefficient is no point of its own within this distance of a pole's factor from zero.
 _AT_POLE = 1e-4
-# A curve of folds is at its end below this amplitude or mismatch.
-_AT_END = 0.02
 _FAILURES = (np.linalg.LinAlgError, FloatingPointError, ValueError)
 
 
@@ -99,10 +97,8 @@ def classify(
     """Name the zero of the `values` of `tests` that have these `indices`."""
     index = indices[0]
     if condition == Kind.FOLD and index < 2:
-        # The parameters also stand still where the curve ends, as its solution shrinks or its halves merge.
-        is_end = min(base.amplitude(sample), base.mismatch(sample)) < _AT_END
         leading = 0 if sample.bend is None else np.argmax(np.abs(sample.bend * sample.weights)[-2:])
-        if is_end or np.abs(values[:2]).max() > _STANDING or leading not in indices:
+        if np.abs(values[:2]).max() > _STANDING or leading not in indices:
             return None
         return Kind.CUSP, _computed(base, sample, lambda f: {"c": real.cubic(f, f.mode(1 + 0j))})
     if condition != Kind.NEIMARK_SACKER and index == len(values) - 1:

@@ -24,7 +24,7 @@ from continuation.diagram.kinds import CONNECTIONS, Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Solution, SpecialPoint
 from continuation.follower.corrector import Linear
-from continuation.follower.curve import Ending, Event, Found, Sample, StepControl
+from continuation.follower.curve import Ending, Event, Found, Halt, Obstacle, Sample, StepControl
 from continuation.problems.base.anchors import anchor_at
 from continuation.problems.base.problem import Problem
 from continuation.problems.base.start import Doubt, Start
@@ -62,6 +62,12 @@ _APPROACH_STEP = 0.5
 _VANISHED, _SMALL = 1e-4, 0.02
 # Between them it ends at this share of the greatest size in so many samples, which spares a curve that was never large.
 _SHRUNK, _LOOK_BACK = 0.15, 60
+# A cusp is confirmed by steps of this length to both sides, over which the parameters move far more than their error.
+_CUSP_REACH = 0.01
+# The slope of g across the curve vanishes at the tip of a tongue. Below this, its difference is mostly rounding.
+_FLAT = 1e-7
+# The multipliers of a flow are noisier, so a curve that stalls has reached a tip below this slope.
+_FLAT_IF_STALLED = 1e-3
 # The place of the coefficient among the test functions.
 _COEFFICIENT = 1
 # Beside a degenerate point the multiplier's distance from one is of fourth order in the amplitude, so the first fold
@@ -69,6 +75,10 @@ _COEFFICIENT = 1
 _AMPLITUDES = (0.02, 0.05, 0.1, 0.005, 0.001)
 # It is converged further than the rest, since the test function is so flat there; and must allow a step of this length.
 _FIRST_TOLERANCE, _TRIAL_STEP = 1e-7, 1e-3
+
+
+def _key(sample: Sample) -> bytes:
+    return sample.u[-2:].tobytes()
 
 
 def _bounded_product(values: Array, critical: float) -> float:
@@ -119,6 +129,7 @@ class CriticalPeriodic(Problem):
             tests_are_stability=False,
         )
         self._onsets: dict[bytes, float] = {}
+        self._slopes: dict[bytes, float] = {}
         self._changing: Sample | None = None
         self._level = base.system.inputs[base.system.slots[1]]
 
@@ -155,10 +166,11 @@ class CriticalPeriodic(Problem):
         # The sign of the whole determinant orients the curve, whichever way it is walked.
         orientation = linear.orientation * math.copysign(1.0, slope)
         null = along - drift / slope * across
-        return Linear(delta - value / slope * across, null[None], 1.0, linear.residual, (sample, orientation))
+        return Linear(delta - value / slope * across, null[None], 1.0, linear.residual, (sample, orientation, slope))
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
-        own, orientation = linear.data
+        own, orientation, slope = linear.data
+        self._slopes[u[-2:].tobytes()] = abs(slope)
         walls, last = own.walls.copy(), 1.0
         free = slice(self.box.count - 4, self.box.count)
         walls[free] = self.box.walls(*[np.concatenate([self.system.scale, u[-2:]])] * 2)[free]
@@ -182,7 +194,7 @@ class CriticalPeriodic(Problem):
         new = super().advance(origin, step, tolerance)
         if new is None or not codimension_two.has_onset(self.condition):
             return new
-        coefficient, is_ordinary = self._onsets.get(origin.u[-2:].tobytes()), tolerance is None and step != 0
+        coefficient, is_ordinary = self._onsets.get(_key(origin)), tolerance is None and step != 0
         is_exact = origin is self._changing and not is_ordinary
         if coefficient is None or is_ordinary or is_exact:
             before, coefficient = (
@@ -190,7 +202,7 @@ class CriticalPeriodic(Problem):
                 codimension_two.onset(self.base, self.condition, new, is_rough=not is_exact),
             )
             self._changing = origin if is_exact or (before or 0.0) * coefficient < 0 else None
-        self._onsets[new.u[-2:].tobytes()] = coefficient
+        self._onsets[_key(new)] = coefficient
         new.tests[_COEFFICIENT] = math.tanh(coefficient * new.tests[_COEFFICIENT])
         return new
 
@@ -199,7 +211,7 @@ class CriticalPeriodic(Problem):
         return replace(sample, tests=np.abs(sample.spectrum) - 1, noise=_MULTIPLIER_NOISE, walls=sample.walls[:-1])
 
     def record(self, sample: Sample) -> Record:
-        return replace(self.base.record(self.as_base(sample)), onset=self._onsets.get(sample.u[-2:].tobytes(), 0.0))
+        return replace(self.base.record(self.as_base(sample)), onset=self._onsets.get(_key(sample), 0.0))
 
     def unpack(self, solution: Solution) -> Sample:
         record = solution.record
@@ -219,7 +231,33 @@ class CriticalPeriodic(Problem):
         indices = [i - 1 for i in event.indices]
         if (named := codimension_two.classify(self.base, self.condition, sample, indices, sample.tests[1:])) is None:
             return None
+        if named[0] == Kind.CUSP and not self._turns_back(sample):
+            return None
         return self.point(sample, named[0], self._error(sample, event.error * (named[0] != Kind.CUSP)), **named[1])
+
+    def _turns_back(self, sample: Sample) -> bool:
+        """Tell whether the parameters reverse at a sample, as at a cusp.
+
+        They also stand still, within their error, towards an end at which the solution shrinks or its halves merge.
+        """
+        step = min(_CUSP_REACH, _APPROACH_STEP * min(self.base.amplitude(sample), self.base.mismatch(sample)))
+        sides = [self.advance(replace(sample, bend=None), way * step, _FIRST_TOLERANCE) for way in (-1, 1)]
+        moves = [(side.u - sample.u)[-2:] * sample.weights[-2:] for side in sides if side is not None]
+        return len(moves) == 2 and bool(moves[0] @ moves[1] > 0)
+
+    def explain(self, halt: Halt) -> Ending | None:
+        """At the tip of a tongue every phase of the orbit is a solution, so g is flat and no longer places it."""
+        if halt.obstacle is Obstacle.UNKNOWN and self._is_flat(halt.samples, _FLAT_IF_STALLED):
+            return self._at_tip(halt.samples[-1])
+        return super().explain(halt)
+
+    def _is_flat(self, samples: Sequence[Sample], share: float) -> bool:
+        if self.condition != Kind.FOLD or not (slope := self._slopes.get(_key(samples[-1]), math.inf)) < share:
+            return False
+        return slope < math.sqrt(share) * max(self._slopes.get(_key(each), 0.0) for each in samples)
+
+    def _at_tip(self, last: Sample) -> Ending:
+        return Ending(f"the tongue closes in its tip near {self.where(last)}, where its orbits are not isolated")
 
     def _error(self, sample: Sample, error: float) -> float:
         return max(error, self.control.sameness / sample.weights[-1])
@@ -237,6 +275,8 @@ class CriticalPeriodic(Problem):
 
     def review(self, samples: Sequence[Sample]) -> Sample | Ending:
         base, last = self.base, samples[-1]
+        if self._is_flat(samples, _FLAT):
+            return self._at_tip(last)
         if base.period(last) > _LONGEST * base.period(samples[0]) or (
             base.period(last) > base.period(samples[-2]) and base.stillness(samples)[0] < _STILL
         ):

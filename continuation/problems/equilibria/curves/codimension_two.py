@@ -7,8 +7,9 @@ import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.diagram.kinds import Kind
-from continuation.follower.curve import Sample
+from continuation.follower.curve import Event, Sample
 from normal_forms import codimension_two, oscillatory, real
+from normal_forms.criticality import Critical
 from normal_forms.expansion import Expansion
 from normal_forms.result import Criticality
 
@@ -18,6 +19,12 @@ Details = dict[str, Any]
 _RANK = 1e-6
 # Rows are also sized this many units from the point, so that one that vanishes at the point is not blown up.
 _NEARBY = 0.05
+# A point is taken to be uncertain by at least this arclength, over which a coefficient changes by more than rounding.
+_LEAST_UNCERTAINTY = 1e-9
+_UNDETERMINED: Details = {
+    "coefficients": {},
+    "note": "the normal form is undetermined, because of a further degeneracy",
+}
 
 
 class Linearisable(Protocol):
@@ -30,19 +37,16 @@ class Linearisable(Protocol):
 
     def expansion(self, sample: Sample) -> Expansion: ...
 
+    def advance(self, origin: Sample, step: float) -> Sample | None: ...
 
-def classify(problem: Linearisable, sample: Sample, second: complex | None) -> tuple[Kind | None, Details]:
+
+def classify(problem: Linearisable, event: Event, second: complex | None) -> tuple[Kind | None, Details]:
     """Name the zero of the leading coefficient or, if it is given, of the real part of a `second` eigenvalue."""
+    sample = event.sample
     f, hopf = problem.expansion(sample), problem.condition == Kind.HOPF
     omega = abs(sample.spectrum[-1].imag)
     if second is None and hopf:
-        mode = f.mode(1j * omega)
-        kind, details = _computed(
-            Kind.GENERALIZED_HOPF, lambda: {"omega": omega, "l2": oscillatory.second_lyapunov(f, mode)}
-        )
-        if "l2" in details["coefficients"]:
-            details["criticality"] = Criticality.of(details["coefficients"]["l2"], 0.0)
-        return kind, details
+        return generalized_hopf(problem, event, omega)
     if second is None:
         if np.sort(np.abs(sample.spectrum))[1:2].sum() < _RANK * np.abs(_scaled(problem, sample)).max() * (
             len(sample.spectrum) > 1
@@ -59,6 +63,20 @@ def classify(problem: Linearisable, sample: Sample, second: complex | None) -> t
             Kind.ZERO_HOPF, lambda: codimension_two.zero_hopf(f, f.mode(0j), f.mode(1j * (other or omega)))
         )
     return double_zero(problem, sample)
+
+
+def generalized_hopf(problem: Linearisable, event: Event, omega: float) -> tuple[Kind, Details]:
+    """Compute l2, and its error from a second point that is as far off as the first may be wrong."""
+    nearby = problem.advance(event.sample, max(event.uncertainty, _LEAST_UNCERTAINTY)) or event.sample
+    try:
+        critical = Critical(problem.expansion(event.sample), problem.expansion(nearby), 1j * omega)
+        l2, error = critical.rated(oscillatory.second_lyapunov)
+    except np.linalg.LinAlgError:
+        return Kind.GENERALIZED_HOPF, dict(_UNDETERMINED)
+    details: Details = {"coefficients": {"omega": omega, "l2": l2}, "criticality": Criticality.of(l2, error)}
+    if details["criticality"] is Criticality.DEGENERATE:
+        details["note"] = "the second Lyapunov coefficient vanishes too, as at a centre"
+    return Kind.GENERALIZED_HOPF, details
 
 
 def double_zero(problem: Linearisable, sample: Sample) -> tuple[Kind, Details]:
@@ -89,4 +107,4 @@ def _computed(kind: Kind, formula: Callable[[], dict[str, float]]) -> tuple[Kind
     try:
         return kind, {"coefficients": {name: float(value) for name, value in formula().items() if np.isfinite(value)}}
     except np.linalg.LinAlgError:
-        return kind, {"coefficients": {}, "note": "the normal form is undetermined, because of a further degeneracy"}
+        return kind, dict(_UNDETERMINED)

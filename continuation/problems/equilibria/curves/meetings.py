@@ -73,7 +73,9 @@ class EquilibriumCurves(Curves):
             while sides:
                 first = sides.pop(0)
                 back = [side for side in sides if first.length(side.tangent + first.tangent) < _OPPOSITE][:1]
-                yield Start(problem, centre, (first, *back), found)
+                yield Start(
+                    problem, centre, (first, *back), found, sole=kind == Kind.BOGDANOV_TAKENS and condition == Kind.HOPF
+                )
 
 
 def _directions(problem: CriticalEquilibria, rough: Sample) -> list[Array]:

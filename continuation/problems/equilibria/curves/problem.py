@@ -252,7 +252,7 @@ class CriticalEquilibria(DenseProblem):
         if index == SLICE:
             return anchor_at(self, sample, self.anchors)
         second = None if index == COEFFICIENT else complex(sample.spectrum[index - EIGENVALUES])
-        kind, details = codimension_two.classify(self, sample, second)
+        kind, details = codimension_two.classify(self, event, second)
         return None if kind is None else self.point(sample, kind, event.error, **details)
 
     def at_wall(self, sample: Sample, wall: int, error: float) -> Ending:
