@@ -68,6 +68,10 @@ class Agenda:
             for end in ends:
                 self._widths[end] = max(self._widths.get(end, 0.0), width)
 
+    def width(self, point: SpecialPoint) -> float:
+        """Return the share of the range on which something attracts beside a point, as `weigh` found it."""
+        return self._widths.get(point, 0.0)
+
     def add(self, points: Iterable[Found], births: Mapping[str, Birth]) -> None:
         """Let each of the points wait."""
         for found in points:

@@ -34,8 +34,8 @@ _STRIDE_WORK, _STEP_WORK, _CUBIC_WORK = 20, 5, 0.02
 # At first each half of a branch gets this share of the budget. Births stop for the searches at the second share used,
 # and a branch outside the orthant of the start gets the third.
 _FIRST_SHARE, _BEFORE_SEARCH, _FOREIGN_SHARE = 0.12, 0.3, 0.02
-# The detail that `agenda.py` describes gets this share in all, a few seconds.
-_DETAIL_SHARE = 0.075
+# The detail that `agenda.py` describes gets this share in all, a few seconds; less in the slice of a plane.
+_DETAIL_SHARE = {1: 0.075, 2: 0.02}
 # Each half of such a branch gets this share at first, and so does one of a higher order than the next number.
 _LONG_SHARE = 0.04
 # A solution of a higher order than this that has lost its stability is detail too, even on a branch that matters.
@@ -93,7 +93,7 @@ class Explorer:
         self._curves: dict[Branch, tuple[Problem, Sample]] = {}
         self._lapsing: list[tuple[SpecialPoint, str]] = []
         self.on_branch: Callable[[Branch], None] | None = None
-        self._agenda, self._steps = Agenda(), 0
+        self.agenda, self._steps = Agenda(), 0
         self._warnings: list[tuple[Branch | SpecialPoint | None, str]] = []
         self._branch_notes: list[tuple[Branch, str]] = []
         self._searches: list[tuple[Iterator[Start], Mapping[str, Birth]]] = []
@@ -105,19 +105,19 @@ class Explorer:
         `births` says, for each kind of special point, which starts it gives. With `again`, the points that are known
         give them too. Births that are no longer than a seed come before it.
         """
-        self._agenda.add(self.found if again else (), births)
+        self.agenda.add(self.found if again else (), births)
         stop = current().used + _BEFORE_SEARCH
         self.catch_up(_PROMPT, stop)
         for seed in seeds:
             if isinstance(seed, Start):
                 self.catch_up(Rank(False, seed.problem.family.order or 0), stop)
-            self._take(seed, None, births)
+            self._take(seed, seed.parent if isinstance(seed, Start) else None, births)
             self.catch_up(_PROMPT, stop)
         self.catch_up(USEFUL, current().used + _BEFORE_SEARCH)
 
     def catch_up(self, limit: Rank = ALL, stop: float = math.inf) -> None:
         """Follow what is born at the waiting points, up to a rank, and until a share of the budget is used."""
-        for parent, births in self._agenda.due(limit, stop):
+        for parent, births in self.agenda.due(limit, stop):
             for start in self._born(parent, births):
                 self._take(start, parent, births)
 
@@ -127,7 +127,7 @@ class Explorer:
         while self._unfinished and (left := current().left) > 2 * _FIRST_SHARE:
             start, branch, births = self._unfinished[0]
             self._drop(branch)
-            self._agenda.add(self.follow(start, share=left), births)
+            self.agenda.add(self.follow(start, share=left), births)
         self.catch_up()
         self.add_detail()
 
@@ -139,7 +139,7 @@ class Explorer:
         """Follow the detail for as long as its share lasts: what attracts first, then searches, then the rest."""
         began = current().used - self._detail_used
         for start, parent, births in self._details():
-            if self._detail_used > _DETAIL_SHARE or current().left < 2 * _LONG_SHARE:
+            if self._detail_used > _DETAIL_SHARE[len(self.model.vary)] or current().left < 2 * _LONG_SHARE:
                 return self.note(_ENDLESS)
             if isinstance(start, Start):
                 self._take(start._replace(is_detail=True), parent, births)
@@ -151,7 +151,7 @@ class Explorer:
 
     def _details(self) -> Iterator[tuple[Start | Doubt, Found | None, Mapping[str, Birth]]]:
         def born(*, are_stable: bool) -> Iterator[tuple[Start | Doubt, Found, Mapping[str, Birth]]]:
-            for parent, births in self._agenda.details(are_stable=are_stable):
+            for parent, births in self.agenda.details(are_stable=are_stable):
                 yield from ((start, parent, births) for start in self._born(parent, births))
 
         yield from born(are_stable=True)
@@ -176,7 +176,7 @@ class Explorer:
             foreign, count = parent is not None and is_foreign(parent), len(self.branches)
             is_long = start.is_detail or _is_long(start.problem)
             share = _FOREIGN_SHARE if foreign else _LONG_SHARE if is_long else _FIRST_SHARE
-            self._agenda.add(self.follow(start, relabel=True, share=share), births)
+            self.agenda.add(self.follow(start, relabel=True, share=share), births)
             if len(self.branches) > count and (self.branches[-1], _RESUMABLE) in self._warnings and not foreign:
                 self._unfinished.append((start, self.branches[-1], births))
 
@@ -271,7 +271,7 @@ class Explorer:
             self._supersede(start, branch)
         self.branches.append(branch)
         if not branch.condition:
-            self._agenda.weigh(branch, float(np.ptp(start.problem.system.ranges[-1])))
+            self.agenda.weigh(branch, float(np.ptp(start.problem.system.ranges[-1])))
         self._remark(start, branch, endings, doubts)
         if self.on_branch is not None and not _is_unfinished(branch):
             self.on_branch(branch)

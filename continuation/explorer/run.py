@@ -175,7 +175,6 @@ def _explore_model(explorer: Explorer, *, cycles: bool) -> None:
         with current().portion(_SLICE_SHARE, is_needed=True) as portion:
             _explore_slice(chosen, explorer, name)
             explorer.catch_up()
-            explorer.add_detail()
         if portion.is_spent:
             explorer.warn(f"stopped at the share of the work that the slice along {name} may have; raise max_seconds")
         Plane(explorer, chosen, partial(_explore_slice, chosen)).explore(is_last=chosen is plugins)

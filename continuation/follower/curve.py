@@ -42,6 +42,8 @@ class StepControl(NamedTuple):
     resolution: float = 1e-5
     #: The Newton correction at which an ordinary step is converged. The error left is about its square.
     tolerance: float = 1e-6
+    #: The arclength to which a zero is bracketed, unless steps are converged to rounding. Below it all is noise.
+    bracket: float = 1e-13
     #: The first step onto a new branch, which is shortened until the critical test function is below `first_test`.
     first_step: float = 1e-4
     first_test: float = math.inf

@@ -25,8 +25,8 @@ _LEAST_SPAN, _ROUNDS, _CLOSING, _ROUNDING = 30, 5, 5.3, 1e-13
 _MOST_TURN = 0.7
 # An interpolated zero may lie outside the step by this share of it.
 _OVERHANG = 1e-3
-# The bracket is closed at this arclength: the first if ordinary steps are converged to rounding, else the second.
-_TIGHT, _LOOSE = 1e-15, 1e-13
+# Where ordinary steps are converged to rounding, a bracket is closed at this arclength.
+_TIGHT = 1e-15
 # It is narrowed at most this often, and at first by at least this share.
 _MOST_NARROWINGS, _OFF_END = 100, 1e-9
 # The noise of a test function is a cautious bound; at this share of it, the function counts as zero.
@@ -101,7 +101,8 @@ class Arc:
 
         if not value(low) * value(high) <= 0:
             raise UnresolvedError
-        s = bracketed_zero(value, low, high, _TIGHT if self.curve.control.tolerance <= PRECISE else _LOOSE)
+        control = self.curve.control
+        s = bracketed_zero(value, low, high, _TIGHT if control.tolerance <= PRECISE else control.bracket)
         sample = self(s)
         doubt = abs(test(sample)) + noise
         heights = [(abs(t - s), abs(test(other))) for t, other in self.samples.items()]

@@ -47,8 +47,7 @@ class CurveStarts:
         for plugin in plugins:
             for kind, birth in self._curves[plugin, system].births().items():
                 births.setdefault(kind, []).append(birth)
-        self.births: dict[str, Birth] = dict.fromkeys(CODIMENSION_ONE, lambda found: self.through(found.point, found))
-        self.births |= {kind: partial(_chained, own) for kind, own in births.items()}
+        self.births: dict[str, Birth] = {kind: partial(_chained, own) for kind, own in births.items()}
 
     def _converged(self, point: SpecialPoint, condition: str) -> tuple[Problem | None, Sample | None]:
         if (plugin := owner(self._plugins, point.family, condition)) is None:

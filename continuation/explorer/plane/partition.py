@@ -37,7 +37,9 @@ def regions_of(
     """Return the regions, the largest outline first, and the boundaries between them that are no curves."""
     import shapely
 
-    pieces = [piece for number, face in enumerate(faces) for piece in _pieces(face, number, samples)]
+    parts = [list(_pieces(face, number, samples)) for number, face in enumerate(faces)]
+    pieces = [piece for own in parts for piece in own]
+    lines = [line for face, own in zip(faces, parts) for line in _inner_edges(face, own)]
     words = {}
     for text in dict.fromkeys(piece.words for piece in pieces):
         own = [piece.polygon.buffer(_CRACK, join_style="mitre") for piece in pieces if piece.words == text]
@@ -50,10 +52,18 @@ def regions_of(
         known = (each.place for each in pieces if each.place is not None and shapely.contains_xy(polygon, *each.place))
         place = next(known, place) if room < 1 / CELLS else place
         regions.append(region(number, polygon, square, place, words[polygon]))
-    edges = [piece.polygon for piece in pieces if piece.place is None]
-    curves = shapely.union_all([face.polygon.boundary for face in faces]).buffer(_OFF_CURVE) if edges else None
-    lines = shapely.line_merge(shapely.union_all([each.boundary - curves for each in edges], grid_size=_CRACK))
-    return tuple(regions), tuple(square.line(line) for line in shapely.get_parts(lines) if line.length > 1 / CELLS)
+    return tuple(regions), tuple(square.line(line) for line in lines if line.length > 1 / CELLS)
+
+
+def _inner_edges(face: Face, pieces: list[_Piece]) -> list[Any]:
+    """Return the lines along which the pieces of one face meet."""
+    import shapely
+
+    if len(pieces) < 2:
+        return []
+    inside = face.polygon.buffer(-_OFF_CURVE, join_style="mitre")
+    edges = shapely.union_all([piece.polygon.boundary & inside for piece in pieces], grid_size=_CRACK)
+    return list(shapely.get_parts(shapely.line_merge(edges)))
 
 
 def _pieces(face: Face, number: int, samples: Samples | None) -> Iterator[_Piece]:

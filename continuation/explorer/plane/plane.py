@@ -3,6 +3,7 @@
 A coarse chart then audits the faces between the curves. Where it disagrees, a probe looks for the missing curve.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,18 +12,21 @@ import numpy as np
 from continuation.budget import OutOfTimeError, current, spend, unlimited
 from continuation.compiled.system import System
 from continuation.cores import shared_out
+from continuation.diagram.kinds import CONNECTIONS
 from continuation.diagram.record import Record
-from continuation.diagram.regions import centre, faces, is_otherwise_stable
+from continuation.diagram.regions import centre, faces
 from continuation.diagram.solution import SpecialPoint
 from continuation.diagram.square import Square
 from continuation.diagram.survey import joined
 from continuation.errors import InputError
+from continuation.explorer.agenda import is_foreign
 from continuation.explorer.explorer import Explorer
-from continuation.explorer.plane.curves import CurveStarts
+from continuation.explorer.plane.curves import CODIMENSION_ONE, CurveStarts
 from continuation.explorer.plane.cuts import Cut, Face, sampled
 from continuation.explorer.plane.lattice import Lattice
 from continuation.explorer.plane.partition import regions_of
 from continuation.explorer.plane.probes import Probe, ends_of_stability, probes
+from continuation.follower.curve import Found
 from continuation.problems.base.plugin import MAX_ORDER_IN_A_PLANE, Plugin
 from continuation.problems.base.restart import calibrated
 from continuation.problems.base.start import Doubt, Start
@@ -39,20 +43,34 @@ _ROUNDS = 4
 _MOST_ADDED = 8
 # until this share of the budget is used.
 _LAST_SHARE = 0.8
+# Those slices may take this share in all. The smallest faces may then have only the word of their runs.
+_AIMED_SHARE = 0.12
+# A slice counts as at least this share, for the Python that finds its place.
+_LEAST_SLICE = 0.003
 # Such a slice misses the centre of its region by this share of the room there, which makes its parameter no round
 # number.
 _OFF_CENTRE = 0.0714
-# Curves of unstable cycles and orbits bound no region, and may be endlessly many. They get this share of the budget.
-_LESSER_SHARE = 0.04
+# A cycle or an orbit that attracts on less than this share of a slice bounds no region that a figure would show.
+_NARROW = 0.01
+# The curves of such solutions may be endlessly many, so they get this share of the budget.
+_LESSER_SHARE = 0.05
 _UNFOLLOWED = "not every curve of an unstable solution, or of a narrow window, was followed"
 T = TypeVar("T")
 SliceExplorer = Callable[[Explorer, str], object]
 
 
+class _Seed(NamedTuple):
+    """A point that a curve passes through, and the `width` of what attracts beside it. A `parent` is of the diagram."""
+
+    point: SpecialPoint
+    width: float = math.inf
+    parent: Found | None = None
+
+
 class _Slice(NamedTuple):
     """What is kept of a further slice, and the work that it took."""
 
-    points: list[SpecialPoint]
+    points: list[_Seed]
     states: list[Record]
     cut: Cut
     warning: str | None
@@ -68,13 +86,16 @@ class Plane:
         self.system = System(self.model, self.model.vary)
         self.cuts = [Cut.of(explorer.branches, self.model, 0, self.system)]
         self._lattice: Lattice | None = None
-        self._lesser: list[SpecialPoint] = []
+        self._lesser: list[_Seed] = []
+        self._known_faces: list[Face] = []
+        self._faces_of: object = None
+        self._aimed, self._slice_share = 0.0, _SLICE_SHARE
         self._probed: set[tuple[int, int]] = set()
 
     def explore(self, *, is_last: bool) -> None:
         """Take the further slices and follow their curves. In the last pass, then audit and label the regions."""
         explorer, self._is_last = self.explorer, is_last
-        crossings = self._crossings(explorer, self.names[0])
+        own = _seeds(explorer) + self._crossings(explorer, self.names[0])
         try:
             slices = self._slices([(0, share) for share in _ALONG] + [(1, share) for share in _ACROSS])
             records = [branch.records for branch in explorer.branches]
@@ -83,7 +104,7 @@ class Plane:
                 self._cover(system)
             anchors = [found.point for found in explorer.found if not found.point.family.condition]
             curves = CurveStarts(self.plugins, system, anchors)
-            explorer.run(self._starts(curves, slices, crossings), curves.births)
+            explorer.run(self._starts(curves, slices, own), curves.births)
             explorer.catch_up()
             self._add_lesser(curves)
             for _ in range(_ROUNDS * is_last):
@@ -108,17 +129,21 @@ class Plane:
         self._lattice.cover()
 
     def _faces(self) -> list[Face]:
-        return [sampled(polygon, self.cuts) for polygon in faces(self.explorer.branches, self.square)]
+        """Return the faces, which change only with the curves or the slices."""
+        if (state := ([each for each in self.explorer.branches if each.condition], len(self.cuts))) != self._faces_of:
+            self._known_faces = [sampled(polygon, self.cuts) for polygon in faces(state[0], self.square)]
+            self._faces_of = state
+        return self._known_faces
 
     def _add_curves(self, curves: CurveStarts) -> bool:
         """Slice the faces that have no sample, and probe those that the runs disagree with. Tell if that helped."""
         explorer, count, found = self.explorer, len(self.explorer.branches), self._faces()
-        if aims := _aims(found):
+        affordable = int((_AIMED_SHARE - self._aimed) / self._slice_share)
+        if aims := _aims(found)[: max(0, affordable)]:
+            self._aimed += len(aims) * self._slice_share
             explorer.run(self._starts(curves, self._slices(aims), []), curves.births, again=False)
         if self._lattice is not None:
-            explorer.run(
-                self._probe(curves, self._lattice, self._faces() if aims else found), curves.births, again=False
-            )
+            explorer.run(self._probe(curves, self._lattice, self._faces()), curves.births, again=False)
         return bool(aims) or len(explorer.branches) > count
 
     def _probe(self, curves: CurveStarts, lattice: Lattice, found: list[Face]) -> Iterator[Start | Doubt]:
@@ -144,12 +169,12 @@ class Plane:
         """A user's function may keep a state, and cannot be sent back from another process."""
         return shared_out(work, items) if self.model.symbolic.external is None else list(map(work, items))
 
-    def _crossings(self, explorer: Explorer, name: str) -> list[SpecialPoint]:
+    def _crossings(self, explorer: Explorer, name: str) -> list[_Seed]:
         model, branches = explorer.model, [branch for branch in explorer.branches if not branch.condition]
         system = calibrated(
             System(model, {name: model.vary[name]}, model.vary), [branch.records for branch in branches]
         )
-        return [point for plugin in self.plugins for point in plugin.crossings(system, branches)]
+        return [_Seed(point) for plugin in self.plugins for point in plugin.crossings(system, branches)]
 
     def _slices(self, places: list[tuple[int, float]]) -> list[_Slice]:
         """Take slices on all cores. Each has its own share of the budget, so that none depends on another."""
@@ -158,6 +183,7 @@ class Plane:
             self.cuts.append(each.cut)
             if each.warning and self._is_last:
                 self.explorer.warn(each.warning)
+        self._slice_share = max(sum(each.work for each in slices) / len(slices) / current().work, _LEAST_SLICE)
         spend(sum(each.work for each in slices))
         return slices
 
@@ -181,29 +207,37 @@ class Plane:
             warnings = (str(error),)
         why = f"curves may be missed, as the slice at {other} = {value:.6g} is incomplete"
         return _Slice(
-            [found.point for found in scratch.found] + crossings,
+            [seed._replace(parent=None) for seed in _seeds(scratch)] + crossings,
             [branch.records for branch in scratch.branches],
             Cut.of(scratch.branches, model, place[0], self.system),
             f"{why} ({warnings[0]})" if warnings else None,
             budget.done,
         )
 
-    def _starts(self, curves: CurveStarts, slices: list[_Slice], own: list[SpecialPoint]) -> Iterator[Start | Doubt]:
+    def _starts(self, curves: CurveStarts, slices: list[_Slice], own: list[_Seed]) -> Iterator[Start | Doubt]:
+        """Yield the curves that matter, the shortest solutions first, and put off the rest."""
         # A crossing of separatrices comes after the ends of cycles, which know whether they are loops.
-        points = sorted(
-            [point for each in slices for point in each.points] + own, key=lambda point: point.error == np.inf
-        )
-        for point in sorted(points, key=lambda point: point.order or 0):
-            if point.record.stationary or is_otherwise_stable(point.record, point.kind):
-                yield from curves.through(point)
-            else:
-                self._lesser.append(point)
+        seeds = sorted(own + [seed for each in slices for seed in each.points], key=lambda s: s.point.error == np.inf)
+        self._lesser += [seed for seed in seeds if seed.width < _NARROW]
+        for seed in sorted((seed for seed in seeds if seed.width >= _NARROW), key=lambda seed: seed.point.order or 0):
+            yield from curves.through(seed.point, seed.parent)
 
     def _add_lesser(self, curves: CurveStarts) -> None:
-        """Follow the curves of unstable cycles and orbits that the further slices cross, while their share lasts."""
-        stop = current().used + _LESSER_SHARE
+        """Follow the curves that were put off, while their share lasts: the widest first, then the diagram's own."""
+        self._lesser.sort(key=lambda seed: (-seed.width, seed.parent is None, seed.point.order or 0))
+        explorer, stop = self.explorer, current().used + _LESSER_SHARE
         while self._lesser and current().used < stop and current().left > 1 - _LAST_SHARE:
-            self.explorer.run(map(_as_detail, curves.through(self._lesser.pop(0))), {}, again=False)
+            point, _, parent = self._lesser.pop(0)
+            explorer.run(map(_as_detail, curves.through(point, parent)), curves.births, again=False)
+
+
+def _seeds(explorer: Explorer) -> list[_Seed]:
+    """Return the points of a slice. Those of equilibria are cheap and those of loops few, so they always matter."""
+    seeds = []
+    for found in (each for each in explorer.found if each.point.kind in CODIMENSION_ONE):
+        is_wanted = (found.point.record.stationary or found.point.kind in CONNECTIONS) and not is_foreign(found)
+        seeds.append(_Seed(found.point, math.inf if is_wanted else explorer.agenda.width(found.point), found))
+    return seeds
 
 
 def _as_detail(start: Start | Doubt) -> Start | Doubt:

@@ -62,6 +62,10 @@ def degenerate(problem: Problem, samples: Sequence[Sample], *, is_stalled: bool 
 
 
 def _saddle_node_loop(problem: Problem, last: Sample) -> Found | None:
+    """Locate the end by runs, unless the saddle-node both attracts and repels."""
+    rates = last.data.saddles.spectra[0].real
+    if np.ptp(np.sign(np.delete(rates, np.argmin(np.abs(rates))))):
+        return None
     snics = SaddleNodeLoops(problem.system)
     start = snics.converge(snics.guess(last.data.saddles.states[0], last.u[-2:]))
     return None if start is None else snics.edge_near(start)
@@ -79,7 +83,7 @@ def _limit_on_fold(problem: Problem, samples: Sequence[Sample]) -> Found | None:
         return None
     move = (last.u[-2:] - earlier[-1].u[-2:]) * _slowness(last) / (_slowness(earlier[-1]) - _slowness(last))
     folds = CriticalEquilibria(problem.system, Kind.FOLD)
-    fold = folds.converge(folds.guess(last.data.saddles.states[0], last.u[-2:] + move))
+    fold = Problem.converge(folds, folds.guess(last.data.saddles.states[0], last.u[-2:] + move))
     if fold is None or np.abs((fold.u[-2:] - last.u[-2:]) * fold.weights[-2:]).max() > _ON_FOLD:
         return None
     error = np.abs(move).max() + (last.data.gap**2 + _ON_CURVE**2) / fold.weights[-2:].min()

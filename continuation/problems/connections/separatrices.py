@@ -54,6 +54,8 @@ _PARTED = 1e-3
 _EDGE_HALVINGS = 14
 # and does so at most this often.
 _MOST_PIECES = 40
+# After this many, each must end nearer to the target. Otherwise the edge leads elsewhere, as to a saddle cycle.
+_OUTWARD_PIECES = 6
 # Only so many stretches of saddles are searched, since the pairs grow as the square.
 _MOST_SADDLES = 4
 
@@ -164,6 +166,7 @@ class _Separatrix:
     def _along_edge(self, pair: list[_Approach]) -> tuple[list[Path], _Approach] | None:
         """Follow the edge between two runs that escape on opposite sides, for as long as it nears the target."""
         pieces, value, scale, travelled = [], pair[0].value, self.system.scale, 0.0
+        distances: list[float] = []
         for _ in range(_MOST_PIECES):
             one, other = pair[0].path, pair[1].path
             times = one.times[np.abs(one.times) <= abs(other.times[-1])]
@@ -176,6 +179,9 @@ class _Separatrix:
             travelled = max(travelled, float(np.abs((pieces[-1].states - pair[0].saddles[0]) / scale).max()))
             if distance < _ARRIVED and travelled > _LEFT:
                 return pieces, pair[0]
+            distances.append(distance)
+            if len(distances) > _OUTWARD_PIECES and distance > min(distances[_OUTWARD_PIECES - 1 : -1]):
+                return None
             found: list[_Approach | None] = [None, None]
             for _ in range(_EDGE_HALVINGS):
                 if (middle := self.at(value, state := (ends[0] + ends[1]) / 2)) is None or not middle.has_escaped:

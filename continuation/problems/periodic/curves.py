@@ -68,8 +68,14 @@ _CUSP_REACH = 0.01
 _FLAT = 1e-7
 # The multipliers of a flow are noisier, so a curve that stalls has reached a tip below this slope.
 _FLAT_IF_STALLED = 1e-3
+# A period has grown, as beside a loop, by this factor.
+_SLOWED = 1.2
+# There the curve is left once the error of the multipliers is this large, since the differences of g are then noise.
+_INEXACT = 1e-3
 # The place of the coefficient among the test functions.
 _COEFFICIENT = 1
+# A search for its zero may fail this often, as when a step is taken again, before the coefficient counts as noise.
+_MOST_IN_VAIN = 2
 # Beside a degenerate point the multiplier's distance from one is of fourth order in the amplitude, so the first fold
 # cannot be very small. Nor can it be large, or it would not be predicted; these amplitudes are tried in turn.
 _AMPLITUDES = (0.02, 0.05, 0.1, 0.005, 0.001)
@@ -123,6 +129,7 @@ class CriticalPeriodic(Problem):
             resolution=max(own.resolution, _LEAST_RESOLUTION),
             # Loose, since g is noisy and its derivatives are only differences.
             tolerance=1e-5,
+            bracket=_LEAST_SAMENESS / 100,
             first_step=own.first_step,
             sameness=max(_SAMENESS_FACTOR * own.sameness, _LEAST_SAMENESS),
             has_corners=False,
@@ -130,6 +137,9 @@ class CriticalPeriodic(Problem):
         )
         self._onsets: dict[bytes, float] = {}
         self._slopes: dict[bytes, float] = {}
+        self._noises: dict[bytes, float] = {}
+        self._searched: set[bytes] = set()
+        self._named = 0
         self._changing: Sample | None = None
         self._level = base.system.inputs[base.system.slots[1]]
 
@@ -170,7 +180,7 @@ class CriticalPeriodic(Problem):
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         own, orientation, slope = linear.data
-        self._slopes[u[-2:].tobytes()] = abs(slope)
+        self._slopes[u[-2:].tobytes()], self._noises[u[-2:].tobytes()] = abs(slope), own.noise
         walls, last = own.walls.copy(), 1.0
         free = slice(self.box.count - 4, self.box.count)
         walls[free] = self.box.walls(*[np.concatenate([self.system.scale, u[-2:]])] * 2)[free]
@@ -189,13 +199,18 @@ class CriticalPeriodic(Problem):
         """The coefficient costs far more than a step, and only its sign matters.
 
         So it is computed roughly at the end of an ordinary step, and exactly only within one that changes that sign.
-        Any other sample takes it from its origin.
+        Any other sample takes it from its origin. If its changes of sign keep proving to be noise, it is given up.
         """
         new = super().advance(origin, step, tolerance)
         if new is None or not codimension_two.has_onset(self.condition):
             return new
+        if len(self._searched) - self._named > _MOST_IN_VAIN:
+            new.tests[_COEFFICIENT] = 0.0
+            return new
         coefficient, is_ordinary = self._onsets.get(_key(origin)), tolerance is None and step != 0
         is_exact = origin is self._changing and not is_ordinary
+        if is_exact:
+            self._searched.add(_key(origin))
         if coefficient is None or is_ordinary or is_exact:
             before, coefficient = (
                 coefficient,
@@ -205,6 +220,10 @@ class CriticalPeriodic(Problem):
         self._onsets[_key(new)] = coefficient
         new.tests[_COEFFICIENT] = math.tanh(coefficient * new.tests[_COEFFICIENT])
         return new
+
+    def notes(self, records: Record) -> list[str]:
+        what = "on parts of some curves the criticality is left out, since its coefficient is lost in noise"
+        return [what] * (len(self._searched) - self._named > _MOST_IN_VAIN)
 
     def as_base(self, sample: Sample) -> Sample:
         """Return a sample with the test functions of stability, as the base problem has them."""
@@ -233,6 +252,7 @@ class CriticalPeriodic(Problem):
             return None
         if named[0] == Kind.CUSP and not self._turns_back(sample):
             return None
+        self._named += index == _COEFFICIENT
         return self.point(sample, named[0], self._error(sample, event.error * (named[0] != Kind.CUSP)), **named[1])
 
     def _turns_back(self, sample: Sample) -> bool:
@@ -249,7 +269,18 @@ class CriticalPeriodic(Problem):
         """At the tip of a tongue every phase of the orbit is a solution, so g is flat and no longer places it."""
         if halt.obstacle is Obstacle.UNKNOWN and self._is_flat(halt.samples, _FLAT_IF_STALLED):
             return self._at_tip(halt.samples[-1])
+        if halt.obstacle is Obstacle.UNKNOWN and self._is_slowing(halt.samples):
+            return self._beside_loop(halt.samples[-1])
         return super().explain(halt)
+
+    def _is_slowing(self, samples: Sequence[Sample]) -> bool:
+        """Tell whether the period is near its longest and well above its least, as on the way to a homoclinic loop."""
+        periods = [self.base.period(each) for each in samples]
+        return self.system.is_autonomous and periods[-1] > max(_SLOWED * min(periods), max(periods) / _SLOWED)
+
+    def _beside_loop(self, last: Sample) -> Ending:
+        reason = f"the period grows until the multipliers are too inexact to place the curve, at {self.where(last)}"
+        return Ending(reason, is_noted=True)
 
     def _is_flat(self, samples: Sequence[Sample], share: float) -> bool:
         if self.condition != Kind.FOLD or not (slope := self._slopes.get(_key(samples[-1]), math.inf)) < share:
@@ -277,6 +308,8 @@ class CriticalPeriodic(Problem):
         base, last = self.base, samples[-1]
         if self._is_flat(samples, _FLAT):
             return self._at_tip(last)
+        if self._noises.get(_key(last), 0.0) > _INEXACT and self._is_slowing(samples):
+            return self._beside_loop(last)
         if base.period(last) > _LONGEST * base.period(samples[0]) or (
             base.period(last) > base.period(samples[-2]) and base.stillness(samples)[0] < _STILL
         ):
