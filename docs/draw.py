@@ -15,7 +15,7 @@ from pathlib import Path
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
 # A command of Foldline's, an example script, or a picture.
-_ITEM = re.compile(r"foldline ((?:explore|serve) [^\n#`]*)|`(\w+\.py)`|!\[[^\]]*\]\((?:docs/)?([\w-]+\.png)\)")
+_ITEM = re.compile(r"foldline ((?:explore|serve|chart) [^\n#`]*)|`(\w+\.py)`|!\[[^\]]*\]\((?:docs/)?([\w-]+\.png)\)")
 
 
 def commands() -> dict[str, list[str]]:
@@ -36,7 +36,8 @@ def draw(picture: str, arguments: list[str], folder: Path) -> Path:
     if "serve" in arguments:
         return photograph(arguments, folder / picture)
     subprocess.run([sys.executable, *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    return folder / "foldline-out" / "diagram.png" if "explore" in arguments else folder / picture
+    drawn = [name for command, name in (("explore", "diagram.png"), ("chart", "chart.png")) if command in arguments]
+    return folder / "foldline-out" / drawn[0] if drawn else folder / picture
 
 
 def photograph(arguments: list[str], path: Path) -> Path:

@@ -56,13 +56,18 @@ def rotation_numbers(runner: Runner, ends: Ends, counts: Sequence[int]) -> Array
     return found
 
 
+def strongest_frequencies(runner: Runner, ends: Ends, count: int) -> Array:
+    """Return the frequency of the strongest harmonic in so many returns of each run, to within one over that count."""
+    power = (np.abs(np.fft.rfft(_series(runner, ends.runs, count))) ** 2).sum(axis=1)
+    return np.where(np.isfinite(power).all(axis=1), (1 + power[:, 1:].argmax(axis=1)) / count, np.nan)
+
+
 def locked_rotations(runner: Runner, ends: Ends) -> Array:
     """Return for periodic runs the frequency of their strongest harmonic. On a circle that is their rotation number."""
     found = np.where(ends.orders == 2, 0.5, 0.0)
     for order in np.unique(ends.orders[ends.orders > 2]).tolist():
         rows = np.flatnonzero(ends.orders == order)
-        power = (np.abs(np.fft.rfft(_series(runner, ends.runs[rows], order))) ** 2).sum(axis=1)
-        found[rows] = (1 + power[:, 1:].argmax(axis=1)) / order
+        found[rows] = strongest_frequencies(runner, ends[rows], order)
     return found
 
 

@@ -30,9 +30,14 @@ def motion(runner: Runner, run: Runs, duration: float) -> Path:
     return runner.path(run.copy(), end, _MOST_NUMBERS // (DENSE_TERMS * runner.n)).path
 
 
-def next_returns(runner: Runner, runs: Runs, count: int) -> tuple[Array, Array]:
-    """Return the next points of `runs`, which are not changed, and the time to each. Those not reached are NaN."""
-    returns = runner.advance(runs.copy(), count, Limits.of(len(runs), _STEPS_PER_RETURN * count))
+def next_returns(runner: Runner, runs: Runs, count: int, flight: float = np.inf) -> tuple[Array, Array]:
+    """Return the next points of `runs`, which are not changed, and the time to each. Those not reached are NaN.
+
+    No return takes more steps than a `flight`.
+    """
+    limits = Limits.of(len(runs), _STEPS_PER_RETURN * count)
+    limits.between[:] = np.minimum(limits.between, flight)
+    returns = runner.advance(runs.copy(), count, limits)
     missing = np.arange(count) >= returns.tallies[:, [MADE]]
     returns.points[missing], returns.times[missing] = np.nan, np.nan
     return returns.points, returns.times

@@ -21,6 +21,8 @@ _CALIBRATION_RUNS = 8
 _CALIBRATION_DECADES = 1.5
 # Such a run has this many returns. Its first half is a transient, and its last two quarters are compared.
 _CALIBRATION_RETURNS = 40
+# One that takes more steps than this to its next impulse has probably left the guards for good.
+_CALIBRATION_FLIGHT = 1000
 # A state that changes from one to the other by a factor outside these dies away or escapes, and has no size.
 _DYING = 0.7
 _ESCAPING = 3.0
@@ -84,6 +86,7 @@ def calibrate(runner: Runner) -> None:
     states = np.vstack([own, system.scatter(random, 2 * _CALIBRATION_RUNS, _CALIBRATION_DECADES)])
     free = random.uniform(system.ranges[:, 0], system.ranges[:, 1], (len(states), len(system.slots)))
     runs = runner.start(system.place(system.levelled(states, free), free))
-    points = next_returns(runner, runs, _CALIBRATION_RETURNS)[0][:, _CALIBRATION_RETURNS // 2 :, : system.n]
+    points = next_returns(runner, runs, _CALIBRATION_RETURNS, _CALIBRATION_FLIGHT)[0]
+    points = points[:, _CALIBRATION_RETURNS // 2 :, : system.n]
     early, late = (np.abs(part).max(axis=1) for part in np.split(points[system.contains(points[:, -1])], 2, axis=1))
     system.calibrate(np.where((late > _DYING * early) & (late < _ESCAPING * early), late, 0.0))

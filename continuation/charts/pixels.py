@@ -5,7 +5,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.attractors.ends import IRREGULAR, Effort, Fate
 from continuation.attractors.engine import ends_of
-from continuation.attractors.rotation import locked_rotations, rotation_numbers
+from continuation.attractors.rotation import locked_rotations, rotation_numbers, strongest_frequencies
 from continuation.attractors.sampling import orders_of
 from continuation.attractors.starts import calibrate, own_starts
 from continuation.budget import Budget
@@ -24,7 +24,7 @@ _MOST_STEPS = 12_000
 # Chaos must last for two stretches of this many steps. That gives its exponent to about the step between two colours.
 _PATIENCE = 1000.0
 # A rotation number is sought from the first number of returns, which gives five digits, and else from the second.
-_ROTATION_RETURNS = (256, 2048)
+_ROTATION_RETURNS = (256, 1024)
 _KINDS = {
     Fate.RESTS: Behaviour.EQUILIBRIUM, Fate.PERIODIC: Behaviour.PERIODIC, Fate.CHAOTIC: Behaviour.CHAOTIC,
     Fate.QUASI_PERIODIC: Behaviour.QUASI_PERIODIC, Fate.UNBOUNDED: NoAttractor.ESCAPE, Fate.LEAVES: NoAttractor.ESCAPE,
@@ -59,4 +59,7 @@ class PixelRunner:
             pixels.orders[periodic] = orders_of(runner, ends[periodic])
             pixels.rotations[periodic] = locked_rotations(runner, ends[periodic])
             pixels.rotations[tori] = rotation_numbers(runner, ends[tori], _ROTATION_RETURNS)
+            # Beside a resonance the returns are slow to fill their circle, and only the main frequency shows.
+            if len(tori := tori[np.isnan(pixels.rotations[tori])]):
+                pixels.rotations[tori] = strongest_frequencies(runner, ends[tori], _ROTATION_RETURNS[-1])
         return pixels, budget.done

@@ -153,7 +153,8 @@ class _File:
     """The file of one run, if it has any. To resume, its pixels are copied into the chart."""
 
     def __init__(self, chart: Chart, settings: Settings) -> None:
-        self.chart, self.path, self.written = chart, settings.path and Path(settings.path), time.monotonic()
+        self.chart, self.written = chart, time.monotonic()
+        self.path = None if settings.path is None else Path(settings.path)
         self.is_own = bool(settings.resume and self.path and self.path.exists())
         if self.path and self.is_own:
             from continuation.storage.charts import load_chart

@@ -16,6 +16,8 @@ from continuation.models.model import Model
 
 # The summary lists this many sorts of behaviour, the most common.
 _MOST_LISTED = 16
+# It leaves out those below this share, its last digit.
+_LEAST_SHARE = 1e-3
 
 
 class NoAttractor(StrEnum):
@@ -44,8 +46,10 @@ class Pixels(Batch):
     @classmethod
     def pending(cls, count: int, species: int) -> "Pixels":
         """Return pixels that are still to be computed."""
-        numbers = np.full((2, count), np.nan)
-        return cls(np.zeros(count, np.uint8), np.zeros(count, np.int32), *numbers, np.zeros((count, species), bool))
+        exponents, rotations = np.full((2, count), np.nan)
+        return cls(
+            np.zeros(count, np.uint8), np.zeros(count, np.int32), exponents, rotations, np.zeros((count, species), bool)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,9 +117,10 @@ class Chart:
         for (code, order, *absent), size in zip(sorts.tolist(), sizes.tolist()):
             lacking = ", ".join(name for name, is_absent in zip(self._species, absent) if is_absent)
             counts[KINDS[code], str(order or ""), lacking] += size
-        rows = [[f"{size / len(pixels):.1%}", *sort] for sort, size in counts.most_common(_MOST_LISTED)]
-        if rest := sum(size for _, size in counts.most_common()[_MOST_LISTED:]):
-            rows.append([f"{rest / len(pixels):.1%}", "others", "", ""])
+        listed = [each for each in counts.most_common(_MOST_LISTED) if each[1] >= _LEAST_SHARE * len(pixels)]
+        rest = len(pixels) - sum(size for _, size in listed)
+        listed += [(("others", "", ""), rest)] * bool(rest)
+        rows = [[f"{size / len(pixels):.1%}", *sort] for sort, size in listed]
         heading = f"{self.model.name}: {len(pixels):,} pixels with {ranges(self.model.vary)}"
         remarks = [*(f"Note: {each}" for each in self.notes), *(f"Incomplete: {each}" for each in self.warnings)]
         lines = [heading, "", *table(["Share", "Kind", "Order", "Absent"], rows), *[""] * bool(remarks), *remarks]

@@ -88,7 +88,7 @@ def draw_curves(panel: Axes, diagram: Diagram, across: str, up: str, *, has_unst
         for row, point in curve.points.items():
             if are_firm[curve][row] and point.label not in labels:
                 panel.plot(*places[row], label=f"_{point.label}", **marker(point.kind))
-                labels[point.label] = (point.label, *places[row])
+                labels[point.label] = (point.label, places[row, 0], places[row, 1])
     entries = legend_entries(shown, colours, [diagram[label].kind for label in labels])
     is_faint = has_unstable and not all(each.all() for each in are_firm.values())
     return list(labels.values()), entries + [Line2D([], [], label="of unstable solutions", **_FAINT)] * is_faint

@@ -14,7 +14,7 @@ from continuation.diagram.kinds import Behaviour
 from continuation.errors import InputError
 
 _ORDERS = ("#F5DF6E", "#9FD4F0", "#F2A860", "#58B89A", "#DD7FA8", "#4A88CC", "#B9541F", "#37704A")
-_REST, _LONGER, _TORUS, _CHAOS = "#F8F3E3", "#7A4585", "#1B3577", "#0B0B0B"
+_REST, _LONGER, _TORUS, _CHAOS = "#F8F3E3", "#64306F", "#142A63", "#0B0B0B"
 # Pixels without an attractor are pale and hatched, so that no shade of grey is taken from the others.
 _WITHOUT = {
     NoAttractor.ESCAPE: ("escape", "#E8E8E8", "////"),
@@ -71,8 +71,7 @@ def raster(chart: Chart, by: str) -> Raster:
         scale = Scale("rotation number", chart.rotations.flat[places], "viridis", 0.0, 0.5)
         if np.isnan(scale.values).all():
             raise InputError("by: this chart has no rotation numbers, since no pixel is periodic or quasi-periodic")
-        unknown = (kinds == Behaviour.QUASI_PERIODIC) & np.isnan(scale.values)
-        layers = [rest, chaos, Layer("torus, rotation unknown", unknown, "#BBBBBB")]
+        layers = [rest, chaos]
     else:
         layers = [rest, *(Layer(f"order {k}", orders == k, colour) for k, colour in enumerate(_ORDERS, 1))]
         layers += [Layer(f"order above {len(_ORDERS)}", orders > len(_ORDERS), _LONGER)]

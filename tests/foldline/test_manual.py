@@ -35,7 +35,14 @@ def test_exploring(run):
 
 
 def test_planes(run):
-    assert {"cycle", "equilibrium"} < {region.attractors for region in run("docs/planes.md")["plane"].regions}
+    assert {"cycle (u, v)", "equilibrium (u, v)"} < {
+        region.attractors for region in run("docs/planes.md")["plane"].regions
+    }
+
+
+def test_charts(run):
+    chart = run("docs/charts.md")["chart"]
+    assert chart.orders[-1, 0] == 1 and chart.kinds[0, 0] == "chaotic"
 
 
 def test_formulas(run):

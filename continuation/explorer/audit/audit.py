@@ -37,6 +37,8 @@ _DISCRETE_RUNS = 800
 _DISCRETE_RUNS_IN_A_PLANE = 96
 # The first runs may take this much work, a second or two.
 _FIRST_WORK = 3e6
+# A plane has many slices, and a chart of its own.
+_FIRST_WORK_IN_A_PLANE = 4e5
 # The run from the model's start must be accounted for, so it gets this many times the usual work.
 _OWN_EFFORT = 3
 # With up to this many states, no run costs much more than it is meant to.
@@ -92,7 +94,7 @@ class Audit:
             calibrate(self.runner)
             count = system.effort(_DISCRETE_RUNS if len(system.shown) == 1 else _DISCRETE_RUNS_IN_A_PLANE)
             values = scan.low + (scan.high - scan.low) * (np.arange(count) + OFFSET) / count
-            for own in scan.passes(values, _FIRST_WORK):
+            for own in scan.passes(values, _FIRST_WORK_IN_A_PLANE if len(system.shown) > 1 else _FIRST_WORK):
                 scan.from_start(values[own], others=scattered(self.runner, self.random, values[own][1::2, None]))
         # Two runs come first, to show what a run costs.
         for own in (self._values[:2], self._values[2:]) if self.runner.n > _FEW_STATES else (self._values,):

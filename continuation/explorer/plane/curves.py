@@ -47,6 +47,8 @@ class CurveStarts:
         for plugin in plugins:
             for kind, birth in self._curves[plugin, system].births().items():
                 births.setdefault(kind, []).append(birth)
+        # The formulas that start a curve at a point of codimension two are dense.
+        births = {} if system.is_large else births
         self.births: dict[str, Birth] = {kind: partial(_chained, own) for kind, own in births.items()}
 
     def _converged(self, point: SpecialPoint, condition: str) -> tuple[Problem | None, Sample | None]:

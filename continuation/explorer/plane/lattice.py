@@ -101,7 +101,7 @@ class Lattice:
             is_new = not (sort.is_among(stable or (), has_clock=self._has_clock) or (sort.is_lost and stable))
             known[row] = not (is_new and stable is not None and sort.has_branch and depths[row] < _CURVE_ERROR)
             news[row] = sort if is_new and known[row] else None
-        known &= ~self._are_in_windows()
+        known &= ~(self._are_in_windows() & np.isin(numbers, numbers[self.ends.have(*IRREGULAR)]))
         return Samples(self.places, numbers, known, [each if is_known else None for each, is_known in zip(news, known)])
 
     def _are_in_windows(self) -> Array:
@@ -130,7 +130,7 @@ class Lattice:
 
         tree, lasting = KDTree(self.places), Effort(_LASTING * self.effort.steps, _LASTING * self.effort.patience)
         while self.work < limit:
-            samples, sources = self.samples(faces), {}
+            samples, sources = self.samples(faces), dict[int, int]()
             for row in np.flatnonzero(self.ends.have(*IRREGULAR) & samples.known).tolist():
                 if not faces[samples.faces[row]].stable:
                     continue

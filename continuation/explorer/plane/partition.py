@@ -23,6 +23,7 @@ _SMALLEST_PATCH = 0.004
 _CRACK = 1e-8
 # A piece of a region's edge is a sampled boundary if it is further than this from every curve.
 _OFF_CURVE = 1e-6
+_UNDETERMINED = "undetermined, because runs settle on nothing that attracts"
 
 
 class _Piece(NamedTuple):
@@ -40,7 +41,7 @@ def regions_of(
     parts = [list(_pieces(face, number, samples)) for number, face in enumerate(faces)]
     pieces = [piece for own in parts for piece in own]
     lines = [line for face, own in zip(faces, parts) for line in _inner_edges(face, own)]
-    words = {}
+    words: dict[Any, str] = {}
     for text in dict.fromkeys(piece.words for piece in pieces):
         own = [piece.polygon.buffer(_CRACK, join_style="mitre") for piece in pieces if piece.words == text]
         joined = shapely.union_all(own).buffer(-2 * _CRACK, join_style="mitre")
@@ -71,13 +72,13 @@ def _pieces(face: Face, number: int, samples: Samples | None) -> Iterator[_Piece
     import shapely
 
     def words(news: Sort | None) -> str:
-        return label([*(face.stable or ()), *[news] * (news is not None)]) or (
-            UNSAMPLED if face.stable is None else NOTHING
-        )  # type: ignore[list-item]
+        sorts = [*(face.stable or ()), *filter(None, [news])]
+        return label(sorts) or (UNSAMPLED if face.stable is None else NOTHING)
 
     rows = [] if samples is None else np.flatnonzero(samples.known & (samples.faces == number)).tolist()
     if samples is None or not rows:
-        yield _Piece(face.polygon, words(None), face.place)
+        has_runs = samples is not None and number in samples.faces
+        yield _Piece(face.polygon, _UNDETERMINED if has_runs and not face.stable else words(None), face.place)
         return
     sorts = [sort for sort, _ in Counter(samples.news[row] for row in rows).most_common()]
     classes = np.array([sorts.index(samples.news[row]) for row in rows])
@@ -129,5 +130,5 @@ def _areas(raster: Array, classes: list[int]) -> Iterator[Any]:
     for k in range(len(classes) - 1):
         lead = shares[k] - shares[k + 1 :].max(axis=0)
         outlines = contourpy.contour_generator(_TICKS, _TICKS, lead, fill_type="OuterOffset").filled(1e-9, 2.0)
-        rings: Any = (np.split(points, offsets[1:-1]) for points, offsets in zip(*outlines))  # type: ignore[call-overload]
+        rings: Any = (np.split(points, offsets[1:-1]) for points, offsets in zip(*outlines))
         yield shapely.union_all([shapely.make_valid(shapely.Polygon(each[0], each[1:])) for each in rings])

@@ -35,7 +35,7 @@ from continuation.problems.base.start import Doubt, Start
 _ALONG = (0.0271828, 0.2714, 0.5314, 0.7618, 0.9731416)
 _ACROSS = (0.0314159, 0.4618, 0.9682872)
 # Each has at most this share of the budget.
-_SLICE_SHARE = 0.06
+_SLICE_SHARE = 0.1
 # Faces without a sample get further slices, and runs that disagree get probes. Both may find new curves, so there are
 # this many rounds,
 _ROUNDS = 4
@@ -54,6 +54,8 @@ _OFF_CENTRE = 0.0714
 _NARROW = 0.01
 # The curves of such solutions may be endlessly many, so they get this share of the budget.
 _LESSER_SHARE = 0.05
+# Those of the shortest that attract get more, since a slice through any part of the plane would show them.
+_SHORTEST_SHARE = 0.16
 _UNFOLLOWED = "not every curve of an unstable solution, or of a narrow window, was followed"
 T = TypeVar("T")
 SliceExplorer = Callable[[Explorer, str], object]
@@ -223,11 +225,17 @@ class Plane:
             yield from curves.through(seed.point, seed.parent)
 
     def _add_lesser(self, curves: CurveStarts) -> None:
-        """Follow the curves that were put off, while their share lasts: the widest first, then the diagram's own."""
-        self._lesser.sort(key=lambda seed: (-seed.width, seed.parent is None, seed.point.order or 0))
-        explorer, stop = self.explorer, current().used + _LESSER_SHARE
-        while self._lesser and current().used < stop and current().left > 1 - _LAST_SHARE:
-            point, _, parent = self._lesser.pop(0)
+        """Follow the curves that were put off, while their share lasts: first the shortest that attract."""
+        self._lesser.sort(key=lambda seed: (not seed.width, seed.point.order or 0, -seed.width, seed.parent is None))
+        explorer, began = self.explorer, current().used
+        shortest = self._lattice.runner.shortest if self._lattice else 1
+        while self._lesser and current().left > 1 - _LAST_SHARE:
+            point, width, parent = self._lesser[0]
+            if current().used - began > (
+                _SHORTEST_SHARE if width and (point.order or 0) <= shortest else _LESSER_SHARE
+            ):
+                return
+            del self._lesser[0]
             explorer.run(map(_as_detail, curves.through(point, parent)), curves.births, again=False)
 
 

@@ -17,6 +17,7 @@ from continuation.problems.equilibria import search as dense_search
 from continuation.problems.equilibria import singular, sparse
 from continuation.problems.equilibria.census import census
 from continuation.problems.equilibria.curves.meetings import EquilibriumCurves
+from continuation.problems.equilibria.curves.sparse import SparseCurves
 from continuation.problems.equilibria.problem import DenseEquilibria, Equilibria
 from continuation.problems.equilibria.reached import ReachedEquilibria
 from continuation.problems.equilibria.record import OWN_START, EquilibriumRecord
@@ -72,7 +73,7 @@ class EquilibriumPlugin(Plugin):
         return sparse.SparseEquilibria(system) if system.is_large else self.dense(system)
 
     def curves(self, system: System, anchors: Sequence[SpecialPoint] = ()) -> Curves:
-        return EquilibriumCurves(system, anchors)
+        return SparseCurves(system, anchors) if system.is_large else EquilibriumCurves(system, anchors)
 
     def census(self, system: System) -> list[Solution]:
         """Return the equilibria in the domain at fixed parameters, each with its type."""

@@ -97,7 +97,7 @@ class SparseEquilibria(Equilibria):
     def solve(self, u: Array, frame: Any, rows: Array, gaps: Array, perturbation: float = 0.0) -> Linear | None:
         f, whole = self._linear(self.system.place(u[:-1], u[-1:]))
         jacobian, column, row = whole[:, :-1], whole[:, -1:].toarray(), rows[0]
-        factors = _factorise(jacobian) if np.isfinite(f).all() and np.isfinite(whole.data).all() else None
+        factors = factorise(jacobian) if np.isfinite(f).all() and np.isfinite(whole.data).all() else None
         if factors is None:
             return None
         rhs = np.zeros((self.n + 1, 2))
@@ -118,7 +118,7 @@ class SparseEquilibria(Equilibria):
         sample.walls, sample.orientation = self.box.walls(u, u), _determinant_sign(factors)
         sample.spectrum, sample.tests = np.full(MOST, -np.inf, complex), np.zeros(MOST)
         try:
-            values, errors = _spectrum(self.system, self.rightmost, jacobian)
+            values, errors = leading_spectrum(self.system, self.rightmost, jacobian)
         except RuntimeError:
             sample.noise = math.inf
             return sample
@@ -173,7 +173,7 @@ def census(system: System) -> list[Solution]:
     for state in roots(system, np.zeros(0)):
         rightmost = Rightmost()
         try:
-            values, errors = _spectrum(system, rightmost, linear(system.place(state))[1])
+            values, errors = leading_spectrum(system, rightmost, linear(system.place(state))[1])
         except RuntimeError:
             values, errors, rightmost.certain = np.zeros(0, complex), np.zeros(0), False
         record = _hedged(equilibrium_record(state, np.zeros(0), values, decisive(values, errors), errors), rightmost)
@@ -211,7 +211,7 @@ def _newton(system: System, linear: SparseLinear, state: Array, free: Array, rel
         units = np.maximum(np.abs(state), system.scale)
         shift = relax * (np.abs(f / units).max() if shift is None else _SHIFT_DECAY * shift)
         matrix = jacobian[:, :n] - shift * scipy.sparse.eye_array(n) if relax else jacobian[:, :n]
-        factors = _factorise(matrix) if np.isfinite(f).all() else None
+        factors = factorise(matrix) if np.isfinite(f).all() else None
         if factors is None:
             return None
         step = factors.solve(-f)
@@ -224,7 +224,8 @@ def _newton(system: System, linear: SparseLinear, state: Array, free: Array, rel
     return None
 
 
-def _spectrum(system: System, rightmost: Rightmost, jacobian: Any) -> tuple[Array, Array]:
+def leading_spectrum(system: System, rightmost: Rightmost, jacobian: Any) -> tuple[Array, Array]:
+    """Return the rightmost eigenvalues, without those of conservation laws, and their errors."""
     values, errors = rightmost(jacobian)
     nearest = np.argsort(distances := np.abs(values + system.restoring_rate))[: system.held]
     kept = np.delete(np.arange(len(values)), nearest[distances[nearest] < _RESTORING_MATCH * system.restoring_rate])
@@ -233,7 +234,8 @@ def _spectrum(system: System, rightmost: Rightmost, jacobian: Any) -> tuple[Arra
     return values[kept], errors[kept] + system.field.accuracy * float(np.abs(values[kept]).max(initial=0.0))
 
 
-def _factorise(matrix: Any) -> Any:
+def factorise(matrix: Any) -> Any:
+    """Return SuperLU's factors of a matrix, which is shifted a little if it is singular; None if that fails too."""
     for nudge in (0.0, _SINGULAR_SHIFT):
         try:
             shifted = matrix - nudge * abs(matrix).max() * scipy.sparse.eye_array(matrix.shape[0]) if nudge else matrix

@@ -90,7 +90,7 @@ class BorderCollisions(PiecewiseCurve):
         if linear is None:
             return None
         sample = self.base.observe(u + back, frame, linear)
-        return Linear(back + linear.delta, linear.nulls[:1], 1.0, linear.residual, (sample, linear.orientation))
+        return Linear(back + linear.delta, linear.nulls[:1], 1.0, linear.residual, (sample, linear.orientation, np.inf))
 
     def observe(self, u: Array, frame: Any, linear: Linear) -> Sample:
         sample = super().observe(u, frame, linear)

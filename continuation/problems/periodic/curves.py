@@ -163,6 +163,10 @@ class CriticalPeriodic(Problem):
         linear = self.base.solve(u, frame, rows, np.append(gaps, 0.0))
         if linear is None:
             return None
+        if self.condition == Kind.BRANCH_POINT:
+            # The nearly singular solve would carry an absent species out of its face by rounding.
+            is_kept = np.append(u[:-2] != 0, [True, True])
+            linear = linear._replace(delta=linear.delta * is_kept, nulls=linear.nulls * is_kept)
         across = linear.nulls[1] / np.linalg.norm(linear.nulls[1] * weights)
         delta, along = (v - across * ((v * weights**2) @ across) for v in (linear.delta, linear.nulls[0]))
         if not np.linalg.norm(delta * weights) < 1:
@@ -240,7 +244,12 @@ class CriticalPeriodic(Problem):
         return self.base.unpack(solution)
 
     def converge(self, rough: Sample) -> Sample | None:
-        sample = super().converge(rough)
+        moves = np.zeros((1, len(rough.u)))
+        if self.condition == Kind.BRANCH_POINT:
+            # At the point itself G is singular, so Newton's method begins beside it, in either parameter.
+            moves = _DIFFERENCE * np.eye(2, len(rough.u), len(rough.u) - 2) / rough.weights[-2:, None]
+        converge = super().converge
+        sample = next(filter(None, (converge(replace(rough, u=rough.u + move)) for move in moves)), None)
         return sample and self.base.adapted(sample, converge=self)
 
     def classify(self, event: Event) -> SpecialPoint | None:

@@ -32,7 +32,7 @@ def swing(a, s, start):
 
 def test_a_thin_region_has_its_cycle(thin):
     assert thin.warnings == ()
-    assert region_at(thin, 0.2382, 0.02).attractors == "cycle + equilibrium, x = 0"
+    assert region_at(thin, 0.2382, 0.02).attractors == "cycle (x, y) + equilibrium (y only)"
     assert swing(0.2382, 0.02, [0.5, 0.54]) > 0.05
 
 

@@ -133,7 +133,7 @@ def test_typed_equations_are_marked_mended_and_explored_in_a_plane(page):
     expect(page.locator("#name")).to_contain_text("Rosenzweig")
     page.select_option("#vary1", "m")
     page.wait_for_function("() => data.regions.length > 2 && document.body.dataset.state === 'ready'")
-    region = page.evaluate("data.regions.find((region) => region.attractors === 'cycle').parameters")
+    region = page.evaluate("data.regions.find((region) => region.attractors === 'cycle (u, v)').parameters")
     click(page, "diagram", *region)
     expect(page.locator("#portrait .legend")).to_contain_text("stable cycle")
     shoot(page, "plane")

@@ -1,13 +1,14 @@
 """Naming the special points on curves of equilibria, and computing their normal forms."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from continuation.arrays import TINY, Array
 from continuation.diagram.kinds import Kind
 from continuation.follower.curve import Event, Sample
+from continuation.problems.base.problem import Problem
 from normal_forms import codimension_two, oscillatory, real
 from normal_forms.criticality import Critical
 from normal_forms.expansion import Expansion
@@ -37,8 +38,6 @@ class Linearisable(Protocol):
 
     def expansion(self, sample: Sample) -> Expansion: ...
 
-    def advance(self, origin: Sample, step: float) -> Sample | None: ...
-
 
 def classify(problem: Linearisable, event: Event, second: complex | None) -> tuple[Kind | None, Details]:
     """Name the zero of the leading coefficient or, if it is given, of the real part of a `second` eigenvalue."""
@@ -46,7 +45,7 @@ def classify(problem: Linearisable, event: Event, second: complex | None) -> tup
     f, hopf = problem.expansion(sample), problem.condition == Kind.HOPF
     omega = abs(sample.spectrum[-1].imag)
     if second is None and hopf:
-        return generalized_hopf(problem, event, omega)
+        return generalized_hopf(cast(Problem, problem), event, omega)
     if second is None:
         if np.sort(np.abs(sample.spectrum))[1:2].sum() < _RANK * np.abs(_scaled(problem, sample)).max() * (
             len(sample.spectrum) > 1
@@ -65,7 +64,7 @@ def classify(problem: Linearisable, event: Event, second: complex | None) -> tup
     return double_zero(problem, sample)
 
 
-def generalized_hopf(problem: Linearisable, event: Event, omega: float) -> tuple[Kind, Details]:
+def generalized_hopf(problem: Problem, event: Event, omega: float) -> tuple[Kind, Details]:
     """Compute l2, and its error from a second point that is as far off as the first may be wrong."""
     nearby = problem.advance(event.sample, max(event.uncertainty, _LEAST_UNCERTAINTY)) or event.sample
     try:

@@ -47,7 +47,7 @@ def test_the_loop_leaves_a_bogdanov_takens_point_on_melnikov_s_parabola():
     # b1 = -6/25 b2^2 + O(b2^3) (Kuznetsov, Elements of Applied Bifurcation Theory, 8.4), so extrapolate once.
     assert 2 * ratios[1] - ratios[0] == pytest.approx(-6 / 25, abs=1e-5)
     found = sorted(region.attractors for region in diagram.regions)
-    assert found == ["cycle", "equilibrium", *["unbounded growth"] * 2]
+    assert found == ["cycle", "equilibrium", "unbounded growth"]
 
 
 def test_a_neutral_saddle_parts_the_loops_that_attract_from_those_that_repel():

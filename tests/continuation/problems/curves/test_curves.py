@@ -76,7 +76,7 @@ def test_transcritical_curves_on_faces_have_closed_forms():
     )
     # The prey invades at r0 = d + q1 E m1, and the predator at that plus a (m + q2 E m1)/(c p).
     assert lines == [[1, 1], [2, 2]]
-    assert set(diagram.survey.stable) == {"equilibrium", "equilibrium, v = 0", "equilibrium, u = v = 0"}
+    assert set(diagram.survey.stable) == {f"equilibrium ({each})" for each in ("u, v", "u only", "extinction")}
 
 
 def test_a_fold_curve_meets_a_transcritical_one():

@@ -42,7 +42,7 @@ def test_three_cycles_merge_in_a_cusp():
     diagram = fl.explore(model, {"m1": (-0.5, 1.5), "m2": (-3.5, -2)})
     (cusp,) = diagram.points("cusp")
     assert list(cusp.parameters.values()) == pytest.approx([1, -3], abs=1e-6)
-    labels = ["cycle", "cycle (2)", "cycle + equilibrium", "equilibrium"]
+    labels = ["2 cycles", "cycle", "cycle + equilibrium", "equilibrium"]
     assert sorted(region.attractors for region in diagram.regions) == labels
 
 
