@@ -17,10 +17,9 @@ from continuation.problems.base.plugins import Plugins
 
 # The error of a step. It shifts a boundary by far less than a pixel, and takes about half the steps of the usual one.
 _TOLERANCE = 1e-6
-# The work after which a pixel is left unsettled, about a hundredth of a second,
+# The work after which a pixel is left unsettled, about a hundredth of a second. Only a pixel very near to a
+# bifurcation or a resonance needs more.
 _PIXEL_WORK = 1.2e4
-# and the most steps or iterations. Only a pixel within about a thousandth of a bifurcation needs more.
-_MOST_STEPS = 12_000
 # Chaos must last for two stretches of this many steps. That gives its exponent to about the step between two colours.
 _PATIENCE = 1000.0
 # A rotation number is sought from the first number of returns, which gives five digits, and else from the second.
@@ -42,7 +41,7 @@ class PixelRunner:
             plugin.check(system)
         self.runner = plugins.runner(system, tolerance=_TOLERANCE)
         calibrate(self.runner)
-        self.effort = Effort(min(Effort.costing(self.runner, _PIXEL_WORK).steps, _MOST_STEPS), _PATIENCE)
+        self.effort = Effort(Effort.costing(self.runner, _PIXEL_WORK).steps, _PATIENCE)
         self.species = tuple(name for name, is_rare in zip(model.states, system.rare) if is_rare)
 
     def __call__(self, free: Array) -> tuple[Pixels, float]:
