@@ -81,4 +81,6 @@ def moment_of(rule: Impulse) -> str:
     """Say in words when a rule fires."""
     if rule.trigger:
         return f"when {rule.trigger} turns true" + (f", after {rule.delay}" if rule.delay else "")
-    return f"when {rule.when} ({rule.direction})" if rule.when else f"every {rule.every}"
+    if rule.when:
+        return f"when {rule.when} ({rule.direction})"
+    return f"every {rule.every}" + (f", offset by {rule.offset}" if rule.offset else "")

@@ -63,11 +63,15 @@ class Model:
         self.description = entries.text(description, "description")
         self.notes = entries.texts(notes, "notes")
         self.kind = entries.option(kind, "kind", ("ode", "map"))
+        parameters, start, definitions = (
+            self._with_powers(table, title)
+            for table, title in ((parameters, "[parameters]"), (start, "[start]"), (definitions, "[definitions]"))
+        )
         rates = entries.table(pasted.equation_table(equations, self.kind), "[equations]", entries.expression)
         if not 0 < len(rates) <= MAX_STATES:
             raise InputError(f'[equations]: a model needs from 1 to {MAX_STATES:,} equations, each as state = "rate"')
         self.states = tuple(rates)
-        self._read_texts(rates, entries.mapping(parameters, "[parameters]"), definitions)
+        self._read_texts(self._with_powers(rates, "[equations]"), parameters, definitions)
         if not isinstance(impulses, list | tuple):
             raise InputError("impulses: expected a list of rules; in a file, head each one with [[impulses]]")
         self.impulses = tuple(read_impulse(r, f"[[impulses]] {i}", self.states) for i, r in enumerate(impulses, 1))
@@ -112,6 +116,15 @@ class Model:
             others: any other argument of `Model`, such as `domain`, `vary` or `impulses`.
         """
         return from_function(Model, function, states, parameters, start, jacobian, sparsity, others)
+
+    def _with_powers(self, table: object, title: str) -> dict[str, Any]:
+        """Restore the powers of ten in a table that have lost their superscripts, and note each."""
+        given = dict(entries.mapping(table, title))
+        for key, text in given.items():
+            if isinstance(text, str) and "10" in text and (mended := pasted.restored_powers(text)) != text:
+                given[key] = mended
+                self.notes += (f"{title} {key}: {text} seems to have lost a superscript, and was read as {mended}",)
+        return given
 
     def _read_texts(self, rates: Mapping[str, str], parameters: Mapping[str, Any], definitions: object) -> None:
         """Set the equations, the parameters and the definitions. A parameter that others give is a definition."""

@@ -6,7 +6,7 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 from continuation.errors import InputError
-from continuation.models.syntax import BINDING, COMPARISONS, MAX_LENGTH, UNARY
+from continuation.models.syntax import BINDING, COMPARISONS, MAX_LENGTH, UNARY, Node
 
 _POWER, _ATOM = UNARY + 1, UNARY + 2
 
@@ -56,6 +56,23 @@ def chain(sign: str, parts: Iterable[Formula]) -> Formula:
 def call(function: str, *arguments: Formula) -> Formula:
     """Write a call."""
     return Formula(f"{function}({', '.join(argument.text for argument in arguments)})")
+
+
+def written(tree: Node) -> Formula:
+    """Write a syntax tree."""
+    if tree.kind in ("name", "number"):
+        return Formula(tree.text)
+    if tree.kind in ("sum", "product"):
+        sign, inverse, undone = ("+", "-", "negate") if tree.kind == "sum" else ("*", "/", "invert")
+        total = written(tree.children[0])
+        for child in tree.children[1:]:
+            is_inverse = child.kind == undone
+            total = binary(inverse if is_inverse else sign, total, written(child.children[0] if is_inverse else child))
+        return total
+    parts = [written(child) for child in tree.children]
+    if tree.kind == "call":
+        return call(tree.text, *parts)
+    return negate(parts[0]) if tree.kind == "negate" else chain(tree.text, parts)
 
 
 def unused(name: str, taken: Container[str]) -> str:

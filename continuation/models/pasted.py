@@ -6,7 +6,7 @@ from typing import Any
 
 from continuation.errors import InputError
 from continuation.models.functions import FUNCTIONS
-from continuation.models.syntax import NAME, TYPOGRAPHY, canonical
+from continuation.models.syntax import NAME, NUMBER, TYPOGRAPHY, canonical
 
 _PRIME = "['′’]"
 #: The left side of a rate, or of a map's next value. One group holds the state.
@@ -23,6 +23,17 @@ _LETTERS = dict(zip(_ESCAPED, "ntrbfav"))
 _MANGLED = re.compile(
     "|".join(f"{mark}{word[1:]}(?![A-Za-z])" for mark, words in _ESCAPED.items() for word in words.split("|"))
 )
+# A power of ten whose superscript was lost in copying: 2 × 10−3, 2 × 105, or a whole value such as 10-3.
+_FLATTENED = re.compile(
+    rf"(?<![\w.^])(?:({NUMBER})\s*×\s*10([-−–]\d\d?|[1-9]\d?)|({NUMBER})\s*[·⋅*]\s*10([−–]\d\d?))(?![\w.^⁰¹²³⁴⁵⁶⁷⁸⁹⁻]|\s*\^)"
+)
+_FLATTENED_VALUE = re.compile(rf"(?:^|(?<==))(\s*[-−]?)(?:({NUMBER})\s*[x*·⋅]\s*)?10([-−–]\d\d?)(?=\s*(?:[,;]|$))")
+
+
+def restored_powers(text: str) -> str:
+    """Write 2 × 10−3, whose superscript was lost, as 2e-3."""
+    text = _FLATTENED.sub(lambda found: f"{found[1] or found[3]}e{(found[2] or found[4]).translate(TYPOGRAPHY)}", text)
+    return _FLATTENED_VALUE.sub(lambda found: f"{found[1]}{found[2] or 1}e-{found[3][1:]}", text)
 
 
 def state_of(heading: str, kind: str) -> str:
@@ -82,12 +93,12 @@ def tidied(text: str, names: Collection[str]) -> str:
     """Drop comments, marks of continuation and a closing semicolon. `names` are all that the model declares."""
     if not re.search(r"[#%;]|\.\.\.|\\\s*\n", text):
         return text
-    lines = [re.sub(r"(\.\.\.|\\)\s*$", "", _uncommented(line, names)) for line in text.split("\n")]
+    lines = [re.sub(r"(\.\.\.|\\)\s*$", "", uncommented(line, names)) for line in text.split("\n")]
     return " ".join(line.strip() for line in lines).strip().removesuffix(";").rstrip()
 
 
-def _uncommented(line: str, names: Collection[str]) -> str:
-    """A percent sign opens a comment, unless what follows could be a divisor, as in Python's t % T."""
+def uncommented(line: str, names: Collection[str]) -> str:
+    """Drop a comment. A percent sign opens one, unless what follows could be a divisor, as in Python's t % T."""
     code, sign, rest = line.partition("#")[0].partition("%")
     words = [canonical(word) for word in _WORD.findall(rest)]
     is_prose = re.search(r"\w\s+\w", rest) or any(word not in names and word not in FUNCTIONS for word in words)

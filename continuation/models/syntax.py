@@ -86,6 +86,11 @@ def is_name(text: str) -> bool:
     return re.fullmatch(NAME, text) is not None
 
 
+def has_elementwise_signs(text: str) -> bool:
+    """Tell whether `text` has MATLAB's .^, .* or ./ in it. The point in 2.*x may belong to the number."""
+    return re.search(r"\.\^|(?<!\d)\.[*/]", text) is not None
+
+
 def parse(source: Source) -> Node:
     """Parse one expression, or raise `InputError` with the column and the cause."""
     if len(source.text) > MAX_LENGTH:
@@ -133,6 +138,7 @@ class _Parser:
         self.tokens = list(tokens(source))
         self.at = 0
         self.depth = 0
+        self.is_matlab = has_elementwise_signs(source.text)
 
     def take(self, text: str) -> bool:
         found = self.tokens[self.at].text == text
@@ -189,11 +195,22 @@ class _Parser:
         elif self.take("+"):
             node = self.binary(UNARY)
         else:
-            node = self.atom()
-            column = self.tokens[self.at].column
-            if self.take("^"):
-                node = Node("power", "^", column, (node, self.operand()))
+            node = self.powers()
         self.depth -= 1
+        return node
+
+    def powers(self) -> Node:
+        """A chain of powers groups from the right, but from the left in MATLAB."""
+        node = self.atom()
+        while (sign := self.tokens[self.at]).text == "^":
+            self.at += 1
+            is_signed = self.tokens[self.at].text in ("+", "-")
+            exponent = self.atom() if self.is_matlab and not is_signed else self.operand()
+            if self.is_matlab and is_signed and exponent.children and exponent.children[0].text == "^":
+                raise self.source.error(
+                    sign.column, "a chain of powers with a sign can be read in two ways; add brackets"
+                )
+            node = Node("power", "^", sign.column, (node, exponent))
         return node
 
     def atom(self) -> Node:

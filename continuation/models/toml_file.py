@@ -8,9 +8,8 @@ import tomli_w
 
 from continuation.errors import InputError
 from continuation.models import entries, loose_toml, pasted
-from continuation.models.expressions import names_in
 from continuation.models.model import Model
-from continuation.models.pasted import NEXT, RATE
+from continuation.models.pasting.reader import from_pasted
 from continuation.models.text_file import read_file
 
 _KEYS = (
@@ -18,8 +17,10 @@ _KEYS = (
     *("domain", "start", "impulses", "explore", "meanings", "presets", "settles"),
 )
 _EXPLORE_KEYS = ("vary", "max_order")
-# Several statements on one line are parted by a semicolon, or by a comma before the next name and its sign.
-_STATEMENT = re.compile(r";|,(?=\s*\w+(?:\(0\))?\s*=(?!=))")
+# A model file has a table of equations. Text with other tables, and no rate, was meant as one too.
+_EQUATIONS = re.compile(r"""(?im)^\s*(\[\s*["']?equations|["']?equations["']?\s*[=.])""")
+_TABLE = re.compile(r"""(?m)^\s*(\[+[\w. ]+\]+\s*(#.*)?$|\w+\s*=\s*["“])""")
+_RATE = re.compile(r"(?m)^[^=#\n]*(['′’]|/\s*d\s*t|\+\s*1\s*[)}\]]|\\d?(frac|dot))[^=\n]*=")
 
 
 def read_toml(path: Path) -> Model:
@@ -29,30 +30,10 @@ def read_toml(path: Path) -> Model:
 
 def from_typed(text: str, name: str = "Model") -> Model:
     """Build a model from text that a person wrote: a model file, or bare lines such as dx/dt = ... and a = 1."""
-    lines = [line.partition("=") for line in pasted.statements(text)]
-    kinds = {
-        kind for left, _, _ in lines for kind, form in (("ode", RATE), ("map", NEXT)) if form.fullmatch(left.strip())
-    }
-    if kinds and not re.search(r"(?im)^\s*(\[\s*equations|equations\s*[=.])", text):
-        return _from_bare(text, name, max(kinds))
+    if not _EQUATIONS.search(text) and (_RATE.search(text) or not _TABLE.search(text)):
+        return from_pasted(text, name)
     _refuse_latex(text)
     return from_toml(text, name)
-
-
-def _from_bare(text: str, name: str, kind: str) -> Model:
-    tables: dict[str, dict[str, Any]] = {key: {} for key in ("equations", "parameters", "definitions", "start")}
-    for number, line in enumerate(pasted.joined(text).split("\n"), 1):
-        for statement in filter(str.strip, _STATEMENT.split(re.sub(r"(^|;)\s*%.*|#.*", "", line))):
-            left, _, right = (part.strip() for part in statement.partition("="))
-            if not right:
-                raise InputError(f"line {number}: expected name = value, or dx/dt = rate\n    {line.strip()[:100]}")
-            is_number = not names_in(right.partition("%")[0]) - {"pi"}
-            is_rate = (NEXT if kind == "map" else RATE).fullmatch(left)
-            title = "start" if pasted.start_of(left) != left else "parameters" if is_number else "definitions"
-            if left in (table := tables["equations" if is_rate else title]):
-                raise InputError(f"line {number}: '{left}' is given twice")
-            table[left] = pasted.tidied(right, ()) if is_number else right
-    return Model(name=name, kind=kind, **tables)  # type: ignore[arg-type]
 
 
 def _refuse_latex(text: str) -> None:

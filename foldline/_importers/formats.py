@@ -1,5 +1,6 @@
 """Reading a model file of any format."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from functools import partial
@@ -12,9 +13,12 @@ from continuation.models.toml_file import from_typed
 from foldline._importers.sbml import from_sbml
 from foldline._importers.xpp import from_ode
 
-#: Only statements of XPPAUT's own show that a text was meant as such.
-XPP_STATEMENT = re.compile(r"(?im)^\s*(@|done\b|(p|par\w*|init)\s+\w)")
+# Statements that only XPPAUT has. Its par and init lines also stand among pasted ones.
+_XPP_STATEMENT = re.compile(r"(?im)^[ \t]*(@|done\b|wiener\s|(aux|global|table)\s+[-\w].*[=%])")
+_XPP_DECLARATION = re.compile(r"(?im)^\s*(p|par\w*|init)\s+\w+\s*=")
 _XPP_EQUATION = re.compile(r"(?im)^[ \t]*(\w+'|d\w+/dt|\w+\(t\+1\))[ \t]*=")
+_LOOSE_LINE = re.compile(r"(?<!\\)\n[ \t]*[^\s#%=][^=\n]*(\n|$)")
+_PLAIN_VALUE = re.compile(r"(?m)^\s*\w+\s*=\s*[-+.\deE]+\s*([,;#%].*)?$")
 
 
 def read_any(path: Path) -> Model:
@@ -32,16 +36,21 @@ def reader(suffix: str, folder: Path | None) -> Callable[[str, str], Model]:
 
 
 def _recognised(text: str, name: str, folder: Path | None) -> Model:
+    """Make a model of text in any format. What may be XPPAUT's or pasted is tried as the likelier first."""
     if text.lstrip().startswith("<"):
         return from_sbml(text, name)
-    try:
+    is_xpp = _XPP_STATEMENT.search(text) is not None
+    if "[equations]" in text.lower() or not (is_xpp or _XPP_EQUATION.search(text)):
         return from_typed(text, name)
+    # XPPAUT passes over a line that it cannot read, which may be the second half of a pasted equation.
+    if not is_xpp and _LOOSE_LINE.search(text, text.find("=")):
+        return from_typed(text, name)
+    readers: list[Callable[[str, str], Model]] = [partial(from_ode, folder=folder), from_typed]
+    is_likelier = is_xpp or (_XPP_DECLARATION.search(text) and not _PLAIN_VALUE.search(text))
+    first, second = readers if is_likelier else readers[::-1]
+    try:
+        return first(text, name)
     except InputError as error:
-        if not _XPP_EQUATION.search(text) or "[equations]" in text.lower():
-            raise
-        try:
-            return from_ode(text, name, folder)
-        except InputError:
-            if XPP_STATEMENT.search(text):
-                raise
-            raise error from None
+        with contextlib.suppress(InputError):
+            return second(text, name)
+        raise error from None

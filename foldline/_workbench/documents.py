@@ -21,7 +21,7 @@ from continuation.models.text_file import decode, read_bytes
 from continuation.models.toml_file import to_toml
 from foldline import _runs
 from foldline._formats.typeset import typeset
-from foldline._importers.formats import XPP_STATEMENT, reader
+from foldline._importers.formats import reader
 
 #: The limits of the text in the editor, in characters, and of an uploaded diagram's arrays once unpacked, in bytes.
 MOST_TEXT, MOST_UNPACKED = 1_000_000, 1 << 30
@@ -40,8 +40,7 @@ def _parsed(text: str) -> Model:
     """A model is kept, so that a change of its numbers compiles nothing."""
     if len(text) > MOST_TEXT:
         raise InputError(f"the model is longer than the workbench's limit of {MOST_TEXT:,} characters")
-    # XPPAUT's reader passes over a line that it cannot read, which in an editor should be marked.
-    return reader("" if XPP_STATEMENT.search(text) else ".toml", None)(text, "Model")
+    return reader("", None)(text, "Model")
 
 
 def model_of(request: dict[str, Any]) -> Model:
