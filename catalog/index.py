@@ -1,4 +1,4 @@
-"""Finding a catalog model by its name, among our own files and those that other packages add."""
+"""Finding a catalog model by its name, among our own files, the user's, and those that other packages add."""
 
 import os
 from importlib import metadata
@@ -10,16 +10,25 @@ from continuation.models.model import Model
 from continuation.models.toml_file import read_toml
 
 ENTRY_POINTS = "foldline.models"
+#: The environment variable that names folders of the user's own models, as PATH names those of programs.
+USER_FOLDERS = "FOLDLINE_MODELS"
+_USER_SUFFIXES = (".toml", ".txt", ".tex")
 _OWN = Path(__file__).parent / "models"
 
 
 def scan() -> tuple[dict[str, Path], list[str]]:
     """Return each name with its model file, and what went wrong with other packages' entries. No name is replaced."""
     files, problems = _files(_OWN), []
+    for folder in (Path(each).expanduser() for each in os.environ.get(USER_FOLDERS, "").split(os.pathsep) if each):
+        if not folder.is_dir():
+            problems.append(f"{USER_FOLDERS} names {folder}, which is no folder")
+        for path in (path for suffix in _USER_SUFFIXES for path in sorted(folder.glob(f"*{suffix}"))):
+            if files.setdefault(path.stem, path) != path:
+                problems.append(f"{USER_FOLDERS} offers {path}, whose name is taken")
     try:
         entries = sorted(metadata.entry_points(group=ENTRY_POINTS), key=lambda entry: (entry.name, entry.value))
     except (OSError, TypeError, ValueError) as error:
-        return files, [f"the entry points of the installed packages cannot be read: {error}"]
+        return files, [*problems, f"the entry points of the installed packages cannot be read: {error}"]
     for entry in entries:
         place = f"the entry point '{entry.name} = {entry.value}'"
         try:

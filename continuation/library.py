@@ -72,7 +72,7 @@ def save(subject: Diagram | Chart | Model, path: PathLike) -> pathlib.Path:
     check_model_suffix(path)
     if is_external(subject.equations.values()):
         raise InputError(f"'{subject.name}' has no equations to write: its Python function was not traced")
-    return write_atomically(path, to_toml(subject).encode())
+    return write_atomically(path, to_toml(subject).encode(), is_model=True)
 
 
 def check_model_suffix(path: PathLike) -> None:

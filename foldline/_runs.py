@@ -151,12 +151,13 @@ def simulate(
     Args:
         model: a `Model`, a model file or a catalog name.
         time: the end time, or (begin, end); for a map, the number of iterations.
-        start: the initial state, or the part of it that differs from the model's own.
+        start: the initial state, or the part of it that differs from the model's own. Where there is none, one is
+            chosen, and the notes of the result's `model` say so.
         parameters: other values for some of the model's parameters.
         impulses: stop after this many impulses; `time` may then be left out.
         tolerance: the relative error allowed in one step.
         history: the past of a delay equation: expressions in t by state, a function of t, or an earlier trajectory. By
-            default it is the start, held constant.
+            default it is the model's own history, or else the start, held constant.
         section: an equation, such as `x = 0`. Its crossings are located, and are listed and counted as impulses that
             change nothing.
         direction: of those crossings: `up`, which is the default, `down` or `either`.

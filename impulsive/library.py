@@ -8,6 +8,7 @@ import numpy as np
 
 from continuation import library
 from continuation.arrays import Array
+from continuation.attractors.starts import start_note
 from continuation.compiled.system import System
 from continuation.diagram.diagram import Diagram
 from continuation.errors import InputError, shorten
@@ -65,7 +66,9 @@ def simulate(
     model = with_section(changed(model, parameters, start=start), section, direction)
     with guarded(model):
         if history is None:
-            return _simulate(model, time, impulses, tolerance)
+            model = _with_start(model)
+            own = history_function(model, model.history, 0.0) if model.history else None
+            return _simulate(model, time, impulses, tolerance, own)
         if not model.symbolic.delays:
             raise InputError("history: the model has no delays")
         past = history_function(model, history, begin := _times(time)[0])
@@ -75,11 +78,18 @@ def simulate(
         return _simulate(model.replace(start=first), time, impulses, tolerance, past)
 
 
+def _with_start(model: Model) -> Model:
+    """Choose a start for the states that lack one, and note it."""
+    if model.start.keys() >= set(model.states):
+        return model
+    system = System(model)
+    chosen = {name: value for name, value in zip(model.states, system.guess.tolist()) if name not in model.start}
+    return model.replace(start=chosen, notes=[*model.notes, *start_note(system)])
+
+
 def _simulate(
     model: Model, time: object, impulses: int | None, tolerance: float, past: Callable[[Array], Array] | None = None
 ) -> Trajectory:
-    if missing := [name for name in model.states if name not in model.start]:
-        raise InputError(f"start: no initial value for {', '.join(missing[:8])}; give one, or put it under [start]")
     system, count = System(model), None if impulses is None else entries.count(impulses, "impulses", 200_000)
     system.check_finite()
     if count is not None and not model.impulses:

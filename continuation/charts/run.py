@@ -21,7 +21,6 @@ from continuation.models import entries
 from continuation.models.model import Model, guarded
 from continuation.problems.base.plugins import Plugins
 from continuation.storage.atomic import PathLike
-from continuation.storage.keeping import keep_previous
 
 #: The pixels along each side, unless the user says otherwise.
 DEFAULT_GRID = 256
@@ -173,6 +172,5 @@ class _File:
         if self.path and time.monotonic() - self.written >= every and pixels_of(self.chart).codes.any():
             from continuation.storage.charts import save_chart
 
-            keep_previous([] if self.is_own else [self.path])
-            save_chart(_as_it_stands(self.chart), self.path)
+            save_chart(_as_it_stands(self.chart), self.path, keep=not self.is_own)
             self.is_own, self.written = True, time.monotonic()

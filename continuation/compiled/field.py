@@ -14,7 +14,9 @@ import symengine as se
 from continuation.arrays import Array
 from continuation.compiled.blocks import Blocks
 from continuation.compiled.routine import Routine, python_routine
+from continuation.compiled.scaling import Scaling
 from continuation.errors import InputError
+from continuation.models.quotients import with_whole_quotients
 
 Expr = Any
 SparseLinear = Callable[[Array], tuple[Array, scipy.sparse.csc_array]]
@@ -88,11 +90,27 @@ class SymbolicField(Field):
         self.size, self.width = len(outputs), len(inputs)
         self._routines: dict[Hashable, Routine] = {}
         self._siblings: dict[tuple[Expr, ...], SymbolicField] = {}
-        # SymEngine cannot differentiate floor, so each one is a constant symbol until the code is generated.
-        floors = {atom for output in self.outputs for atom in output.atoms(se.floor)}
-        hidden = {atom: se.Symbol(f"floor_{i}") for i, atom in enumerate(sorted(floors, key=str))}
-        self._smooth = [output.xreplace(hidden) for output in self.outputs] if hidden else self.outputs
-        self._floors = {symbol: atom for atom, symbol in hidden.items()}
+        #: What is constant while derivatives are taken, by the symbols that stand for it until the code is generated.
+        self._held: dict[Expr, Expr] = {}
+        self._symbols: dict[Expr, Expr] = {}
+
+    def _hold(self, value: Expr) -> Expr:
+        if value not in self._symbols:
+            self._symbols[value] = symbol = se.Symbol(f"held_{len(self._held)}")
+            self._held[symbol] = value.xreplace({s: self._held[s] for s in value.free_symbols if s in self._held})
+        return self._symbols[value]
+
+    @cached_property
+    def _stepless(self) -> list[Expr]:
+        """The outputs with each floor held, since SymEngine cannot differentiate one."""
+        outputs = [with_whole_quotients(output) for output in self.outputs]
+        floors = {atom for output in outputs for atom in output.atoms(se.floor)}
+        hidden = {atom: self._hold(atom) for atom in sorted(floors, key=str)}
+        return [output.xreplace(hidden) for output in outputs] if hidden else outputs
+
+    @cached_property
+    def _smooth(self) -> list[Expr]:
+        return list(map(Scaling(self._hold).rewritten, self._stepless))
 
     def linear(self, columns: tuple[int, ...] = ()) -> Routine:
         if min(self.size, self.width) > self.most_rows_whole and not columns:
@@ -142,7 +160,7 @@ class SymbolicField(Field):
 
     def derivatives(self, columns: Sequence[int]) -> list[list[Expr]]:
         """Return the rows of df/dz[columns] as expressions."""
-        return [[f.diff(self.inputs[j]).xreplace(self._floors) for j in columns] for f in self._smooth]
+        return [[f.diff(self.inputs[j]).xreplace(self._held) for j in columns] for f in self._stepless]
 
     def sparse(self, columns: tuple[int, ...]) -> SparseLinear:
         return self._blocks.sparse(columns)
@@ -181,8 +199,8 @@ class SymbolicField(Field):
     def _compiled(self, key: Hashable, build: Callable[[], tuple[list[Expr], list[Expr]]]) -> Routine:
         if key not in self._routines:
             inputs, outputs = build()
-            if self._floors:
-                outputs = [output.xreplace(self._floors) for output in outputs]
+            if self._held:
+                outputs = [output.xreplace(self._held) for output in outputs]
             try:
                 compiled = se.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=_OPTIMISATION)
             except (RuntimeError, ValueError) as error:

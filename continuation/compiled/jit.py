@@ -29,7 +29,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload_method, register_jitable
 
 from continuation.budget import pause
-from continuation.compiled.linking import LINKED_ONLY, NOT_INLINED, load_lightly
+from continuation.compiled.linking import LINKED_ONLY, NOT_INLINED, guard_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ def kernel(function: F) -> F:
     """Compile `function` on first use and keep the result on disk. Division by zero gives inf, as in NumPy."""
     with _setting("CACHE_DIR", str(folder := cache_root() / _digest(function))):
         dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    load_lightly(dispatcher)
+    guard_cache(dispatcher)
     load_or_compile = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:

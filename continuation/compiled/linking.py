@@ -6,6 +6,10 @@ kernel that Python calls links them in. This leans on Numba's internals, so it i
 tested.
 """
 
+import contextlib
+import functools
+import pickle
+import sys
 from types import SimpleNamespace
 from typing import Any
 
@@ -63,16 +67,36 @@ if numba.version_info.short in _TESTED:
     LINKED_ONLY["pipeline_class"], NOT_INLINED["pipeline_class"] = _Linked, _Called
 
 
-def load_lightly(dispatcher: Any) -> None:
-    """Let a kernel load from the cache without first importing all of the compiler, which takes a seventh of a
-    second.
+def guard_cache(dispatcher: Any) -> None:
+    """Let a kernel be compiled anew if its cache is damaged, and run on if that cannot be written.
+
+    It also loads without first importing all of the compiler, which takes a seventh of a second.
     """
     cache = dispatcher._cache  # noqa: SLF001
+    load_as_usual, save_as_usual = cache.load_overload, cache.save_overload
 
     def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():  # noqa: SLF001
+        try:
+            if numba.version_info.short not in _TESTED:
+                return load_as_usual(signature, context)
+            rtsys.initialize(context)
             return cache._load_overload(signature, context)  # noqa: SLF001
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
 
-    if numba.version_info.short in _TESTED:
-        cache.load_overload = load
+    def save(signature: Any, compiled: Any) -> None:
+        try:
+            save_as_usual(signature, compiled)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            _tell_unsaved(getattr(error, "strerror", None) or "it is damaged")
+
+    cache.load_overload, cache.save_overload = load, save
+
+
+@functools.cache
+def _tell_unsaved(cause: str) -> None:
+    print(
+        f"foldline: compiled code cannot be kept ({cause}); free some space, or set FOLDLINE_CACHE_DIR", file=sys.stderr
+    )

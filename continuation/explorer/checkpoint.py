@@ -16,7 +16,6 @@ from continuation.explorer.explorer import Explorer
 from continuation.explorer.resumption import adopt, single
 from continuation.storage import hdf5
 from continuation.storage.atomic import PathLike
-from continuation.storage.keeping import keep_previous
 
 
 class Checkpoint:
@@ -58,7 +57,6 @@ class Checkpoint:
         """Write the whole diagram, and only then remove its parts. An interrupt never replaces another run's file."""
         if interrupted and self.path.exists() and not self._resumed:
             return
-        keep_previous([] if self._resumed else [self.path])
         hdf5.save(diagram, self.path)
         with contextlib.suppress(OSError):
             for part in (*self._parts()[::-1], *self.folder.glob(".*.part")):

@@ -12,7 +12,6 @@ from continuation.flows.stepper import DENSE_TERMS
 from continuation.flows.trajectory import Path, Trajectory
 from continuation.models import entries
 from continuation.models.model import Model
-from continuation.models.syntax import Source
 
 #: What a user may give: expressions in t by state, a function of t, or an earlier run.
 History = Mapping[str, Any] | Callable[[float], Any] | Trajectory
@@ -53,15 +52,13 @@ def history_function(model: Model, history: History, begin: float) -> Callable[[
         return lambda times: np.array([_row(model, history(time)) for time in times.tolist()])
     if not isinstance(history, Mapping):
         raise InputError(f"history: expected expressions in t by state, a function or a run, not {shorten(history)}")
-    texts, equations = entries.table(history, "history", entries.expression, model.states, "state"), model.symbolic
-    built = [
-        equations.scope.build(Source(texts[name], f"history {name}")) if name in texts else _start(model, name)
-        for name in model.states
-    ]
+    given = model.symbolic.in_time(
+        entries.table(history, "history", entries.expression, model.states, "state"), "history"
+    )
     system = System(model)
-    routine = system.compiled.of(built).linear()
-    if any(getattr(part, "free_symbols", set()) & set(equations.inputs[: system.n]) for part in built):
-        raise InputError("history: it may depend on t and on parameters, but not on states")
+    routine = system.compiled.of(
+        [given[name] if name in given else _start(model, name) for name in model.states]
+    ).linear()
     return lambda times: routine(system.place(np.zeros((len(times), system.n)), times=times))
 
 

@@ -89,10 +89,14 @@ def option(value: object, place: str, options: Iterable[str]) -> str:
     return word
 
 
-def mapping(value: object, place: str) -> Mapping[str, Any]:
-    """Read a table with text or SymPy symbols for keys; None is an empty one."""
+def mapping(value: Any, place: str) -> Mapping[str, Any]:
+    """Read a table with text or SymPy symbols for keys, or one row of a data frame. None is an empty table."""
     if value is None:
         return {}
+    if hasattr(value, "iloc") and (len(value.shape) == 1 or len(value) == 1):
+        value = dict((value if len(value.shape) == 1 else value.iloc[0]).items())
+    elif hasattr(value, "_asdict"):
+        value = {key: entry for key, entry in value._asdict().items() if key != "Index"}
     if isinstance(value, Mapping) and not all(isinstance(key, str) for key in value):
         value = {sympy_text(key, place) if is_sympy(key) else key: entry for key, entry in value.items()}
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):

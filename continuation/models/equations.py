@@ -72,6 +72,8 @@ class Equations:
         definitions: Mapping[str, str],
         impulses: Sequence[Impulse],
         forcing_period: str | None,
+        *,
+        is_map: bool = False,
     ) -> None:
         self.states = list(rates)
         names = [*rates, "t", *parameters]
@@ -79,7 +81,7 @@ class Equations:
         self.inputs = [se.Symbol(f"input_{i}") for i in range(len(names))]
         self.time = self.inputs[len(rates)]
         self.symbols = {"t": self.time} | {name: s for name, s in zip(names, self.inputs) if s != self.time}
-        self.scope = Scope(self.symbols, definitions, rates)
+        self.scope = Scope(self.symbols, definitions, rates, is_map=is_map)
         self.external = external = read_placeholders(list(rates.values()), names[len(rates) + 1 :])
         self.problem: Any = None
         if external and impulses:
@@ -125,6 +127,13 @@ class Equations:
                     raise InputError(f"[start]: a formula uses {name}, which has no start of its own")
         except graphlib.CycleError as error:
             raise InputError(f"[start]: circular formulas: {' -> '.join(error.args[1][::-1])}") from None
+        return built
+
+    def in_time(self, formulas: Mapping[str, str], title: str) -> dict[str, Expr]:
+        """Build formulas in t and the parameters, such as those of a history."""
+        built = {name: self.scope.build(Source(text, f"{title} {name}")) for name, text in formulas.items()}
+        if any(value.free_symbols & set(self.inputs[: len(self.states)]) for value in built.values()):
+            raise InputError(f"{title}: it may depend on t and on parameters, but not on states")
         return built
 
     def _fixed(self, text: str, place: str) -> Expr:

@@ -3,20 +3,21 @@
 import graphlib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import symengine as se
 
 from continuation.errors import InputError, suggestion
 from continuation.models import removable
+from continuation.models.bessel import OrderError
+from continuation.models.call_count import CallCounter, Definition
 from continuation.models.delays import Lagged
 from continuation.models.functions import FUNCTIONS, RELATIONS, ZERO, Expr, indicator, power, truth
 from continuation.models.syntax import NAME, NEUTRAL, Node, Source, canonical, is_name, parse, spelt_out, walk
 
 MAX_SIZE = 200_000  # operations in one expression, with its definitions written out
 MAX_DEPTH = 400
-MAX_CALLS = 5_000  # different calls of the model's own functions, made in writing out one expression
 MAX_DEGREE = 10_000  # product of nested constant exponents
 
 # How many times each of these repeats its argument, when it is built from pieces.
@@ -30,18 +31,17 @@ _OTHER_DELAYS |= dict.fromkeys(("diff", "deriv", "derivative", "ddt"), NEUTRAL)
 
 
 class _Term(NamedTuple):
+    """An expression, and its measures when written out. The reciprocal of a number keeps that as its `divisor`."""
+
     value: Expr
     size: int = 1
     depth: int = 0
     degree: float = 1.0
+    divisor: float | None = None
 
 
-class Definition(NamedTuple):
-    """A named sub-expression, or a function if it has `arguments`."""
-
-    arguments: tuple[str, ...]
-    source: Source
-    tree: Node
+class NotFiniteError(InputError):
+    """A constant has no finite real value."""
 
 
 def split_heading(heading: str, place: str) -> tuple[str, tuple[str, ...]]:
@@ -58,6 +58,11 @@ def names_in(text: str) -> set[str]:
     return set(map(canonical, _NAME.findall(text)))
 
 
+def renamed(text: str, replacement: Callable[[str], str]) -> str:
+    """Return an expression with the `replacement` of each name."""
+    return _NAME.sub(lambda found: replacement(found[0]), text)
+
+
 def constant(text: str, place: str) -> float:
     """Evaluate an expression without variables, such as `8/3`."""
     return float(Scope({}, {}).build(Source(text, place)))
@@ -66,11 +71,19 @@ def constant(text: str, place: str) -> float:
 class Scope:
     """The names that expressions may use: `symbols`, and `definitions` given as text, in any order."""
 
-    def __init__(self, symbols: Mapping[str, Expr], definitions: Mapping[str, str], states: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        symbols: Mapping[str, Expr],
+        definitions: Mapping[str, str],
+        states: Iterable[str] = (),
+        *,
+        is_map: bool = False,
+    ) -> None:
+        self._is_map = is_map
         self._states = set(states)
         self._terms = {name: _Term(symbol) for name, symbol in symbols.items()}
         self._calls: dict[tuple[str, tuple[_Term, ...]], _Term] = {}
-        self._level = self._expansions = 0
+        self._level = 0
         #: The symbol of each delayed state that an expression has used.
         self.lagged: dict[Lagged, Expr] = {}
         self.definitions: dict[str, Definition] = {}
@@ -78,17 +91,20 @@ class Scope:
             source = Source(text, f"[definitions] {heading}")
             name, arguments = split_heading(heading, source.place)
             self.definitions[name] = Definition(arguments, source, parse(source))
-        for name in self._in_order():
+        self._counter = CallCounter({name: own for name, own in self.definitions.items() if own.arguments}, _apply)
+        for name in (order := self._in_order()):
+            self._counter.check(self.definitions[name].tree, self.definitions[name].source, name)
+        for name in order:
             arguments, source, tree = self.definitions[name]
-            self._expansions = 0
             term = self._term(tree, source, {a: _Term(se.Symbol(f"argument_{a}")) for a in arguments})
             if not arguments:
                 self._terms[name] = term
 
     def build(self, source: Source, *, delayed: bool = False) -> Expr:
         """Parse `source` and return its expression, which may read the past only if it is `delayed`."""
-        self._level = self._expansions = 0
-        value = self._term(parse(source), source, {}).value
+        self._level = 0
+        self._counter.check(tree := parse(source), source)
+        value = self._term(tree, source, {}).value
         if self.lagged and not delayed and not value.free_symbols.isdisjoint(self.lagged.values()):
             raise InputError(f"{source.place}: a delay can be used in the equations only")
         return value
@@ -120,8 +136,11 @@ class Scope:
         self._level += 1
         if self._level > MAX_DEPTH // 2:
             raise source.error(node.column, f"operations are nested deeper than the limit of {MAX_DEPTH // 2}")
-        parts = [self._term(child, source, local) for child in node.children]
         own = self.definitions.get(self.resolve(node.text)) if node.kind == "call" else None
+        if node.kind == "call" and node.text in ("if", "where") and len(node.children) == 3 and not own:
+            parts = self._branches(node, source, local)
+        else:
+            parts = [self._term(child, source, local) for child in node.children]
         if own and own.arguments:
             term = self._expand(node, source, own, parts)
         elif (
@@ -138,6 +157,27 @@ class Scope:
             term = self._combine(node, source, parts)
         self._level -= 1
         return term
+
+    def _branches(self, node: Node, source: Source, local: Mapping[str, _Term]) -> list[_Term]:
+        """Return the test and the branches of an `if`. One that is never taken need not be finite."""
+        parts, level = [self._term(node.children[0], source, local)], self._level
+        for is_first, branch in zip((True, False), node.children[1:]):
+            try:
+                parts.append(self._term(branch, source, local))
+            except NotFiniteError:
+                if not parts[0].value.is_Number or bool(float(parts[0].value)) == is_first:
+                    raise
+                self._level = level
+                parts.append(_Term(ZERO))
+        return parts
+
+    def _is_whole(self, value: Expr) -> bool:
+        """Tell whether an expression is a whole number by its form: a polynomial in floors and in a map's time."""
+        if value.is_Add or value.is_Mul or (value.is_Pow and value.args[1].is_Integer and int(value.args[1]) > 0):
+            return all(map(self._is_whole, value.args))
+        if value.is_Number:
+            return float(value).is_integer()
+        return isinstance(value, se.floor) or (self._is_map and (value == self._time or str(value) == "argument_t"))
 
     @property
     def _time(self) -> Expr:
@@ -189,9 +229,6 @@ class Scope:
         _check_count(node, source, len(function.arguments), len(function.arguments))
         key = (node.text, tuple(parts))
         if key not in self._calls:
-            self._expansions += 1
-            if self._expansions > MAX_CALLS:
-                raise source.error(node.column, f"written out, the expression's calls pass the limit of {MAX_CALLS:,}")
             self._calls[key] = self._term(function.tree, function.source, dict(zip(function.arguments, parts)))
         return self._calls[key]
 
@@ -213,15 +250,21 @@ class Scope:
             if measure > limit:
                 raise source.error(node.column, f"written out, the expression's {what} passes the limit of {limit:,}")
         try:
-            value = _apply(node, values)
+            if node.text in ("^", "pow") and _alternates(*values) and self._is_whole(values[1]):
+                size_of = power(-values[0], values[1]) if float(values[0]) != -1 else 1
+                value = size_of * se.cos(_PI * values[1])
+            else:
+                value = _apply(node, _divided(parts) if node.kind == "product" else values)
             if not value.is_Number:
                 return _Term(value, size, depth, degree)
             if math.isfinite(float(value)):
-                return _Term(se.RealDouble(float(value)))
+                return _Term(se.RealDouble(float(value)), divisor=float(values[0]) if node.kind == "invert" else None)
+        except OrderError as error:
+            raise source.error(node.column, str(error)) from None
         except (ArithmeticError, ValueError, TypeError, RuntimeError):
             pass
         cause = "division by zero" if node.kind == "invert" else "the result is not a finite real number"
-        raise source.error(node.column, cause)
+        raise NotFiniteError(str(source.error(node.column, cause)))
 
     def _check_call(self, node: Node, source: Source) -> None:
         if node.text in FUNCTIONS:
@@ -238,6 +281,22 @@ def _check_count(node: Node, source: Source, least: int, most: int) -> None:
     if not least <= len(node.children) <= most:
         wanted = str(least) if least == most else f"{least} to {most}"
         raise source.error(node.column, f"{node.text} takes {wanted} argument(s), not {len(node.children)}")
+
+
+def _alternates(base: Expr, exponent: Expr) -> bool:
+    return bool(base.is_Number and float(base) < 0 and not exponent.is_Number)
+
+
+def _divided(factors: list[_Term]) -> list[Expr]:
+    """Gather the numbers of a product by true division, since 49 times the reciprocal of 49 is not one."""
+    if not any(factor.divisor for factor in factors):
+        return [factor.value for factor in factors]
+    number = 1.0
+    for factor in (each for each in factors if each.value.is_Number):
+        number = number / factor.divisor if factor.divisor else number * float(factor.value)
+    if not math.isfinite(number):
+        raise OverflowError
+    return [se.RealDouble(number), *(factor.value for factor in factors if not factor.value.is_Number)]
 
 
 def _apply(node: Node, values: list[Expr]) -> Expr:

@@ -4,15 +4,21 @@ SymEngine leaves the derivatives of `abs`, `min`, `max` and `sign` unevaluated, 
 """
 
 import math
+import sys
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import symengine as se
 
+from continuation.models.bessel import bessel
+from continuation.models.quotients import whole_part, with_whole_quotients
+
 Expr = Any
 ZERO, ONE = se.RealDouble(0.0), se.RealDouble(1.0)
 RELATIONS = {"<": se.Lt, "<=": se.Le, ">": se.Gt, ">=": se.Ge, "==": se.Eq, "!=": se.Ne}
+# From this power on, (x/K)^n is not split into x^n and K^-n, either of which could overflow.
+_LEAST_UNSPLIT_POWER = 12
 
 
 class Function(NamedTuple):
@@ -46,6 +52,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
         value = float(exponent)
         if base.is_Number:
             return se.RealDouble(math.pow(float(base), value))
+        if base.is_Mul and abs(value) >= _LEAST_UNSPLIT_POWER:
+            return _unsplit_power(base, value)
         if (2 * value).is_integer() and abs(value) < 1e6:
             return base ** se.Rational(int(2 * value), 2)
     elif base.is_Number and float(base) < 0:
@@ -53,17 +61,31 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+def _unsplit_power(base: Expr, exponent: float) -> Expr:
+    """SymEngine leaves a product whole under an inexact exponent, but for its number. A sum it leaves whole always."""
+    number = float(base.args[0]) if base.args[0].is_Number else 1.0
+    is_extreme = abs(exponent * math.log(abs(number))) > math.log(sys.float_info.max) / 2
+    return (base + sys.float_info.min if is_extreme else base) ** se.RealDouble(exponent)
+
+
+def _erfc(value: Expr) -> Expr:
+    """SymEngine turns erfc(-x) into 2 - erfc(x), which loses the tail. It leaves a multiple of a sum alone."""
+    return se.erfc(value if value.is_Number or value.is_Symbol else ONE * (value + sys.float_info.min))
+
+
 def value_of(expression: Expr, values: Mapping[Expr, Any]) -> float:
     """Evaluate an expression; NaN if it is no real number there."""
     try:
-        return float(expression.xreplace({symbol: values[symbol] for symbol in expression.free_symbols}))
+        return float(
+            with_whole_quotients(expression).xreplace({symbol: values[symbol] for symbol in expression.free_symbols})
+        )
     except (TypeError, RuntimeError, ArithmeticError):
         return math.nan
 
 
 def _floor(value: Expr) -> Expr:
     # SymEngine ends the process on the floor of an infinite number; `math` raises.
-    return se.RealDouble(math.floor(float(value))) if value.is_Number else se.floor(value)
+    return se.RealDouble(whole_part(float(value))) if value.is_Number else se.floor(value)
 
 
 def _log(value: Expr, base: Expr = None) -> Expr:
@@ -72,11 +94,13 @@ def _log(value: Expr, base: Expr = None) -> Expr:
 
 _STEP = Function(lambda x: indicator(se.Ge(x, ZERO)))
 _IF = Function(lambda test, value, otherwise: choose(truth(test), value, otherwise), 3, 3)
-_SMOOTH = "exp sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+_SMOOTH = "exp sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf"
 
 FUNCTIONS: dict[str, Function] = {
     **{name: Function(getattr(se, name)) for name in _SMOOTH.split()},
     **{"arc" + name[1:]: Function(getattr(se, name)) for name in _SMOOTH.split() if name.startswith("a")},
+    "erfc": Function(_erfc),
+    **{f"bessel{kind}": Function(partial(bessel, kind), 2, 2) for kind in "jyik"},
     "sec": Function(lambda x: 1 / se.cos(x)),
     "csc": Function(lambda x: 1 / se.sin(x)),
     "cot": Function(lambda x: se.cos(x) / se.sin(x)),

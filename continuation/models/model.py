@@ -57,6 +57,7 @@ class Model:
         presets: Mapping[str, Mapping[str, Any]] | None = None,
         notes: Sequence[str] = (),
         settles: Mapping[str, Any] | None = None,
+        history: Mapping[str, Any] | None = None,
     ) -> None:
         self.name = entries.text(name, "name")
         self.source = entries.text(source, "source")
@@ -79,11 +80,22 @@ class Model:
         if self.kind == "map" and (self.impulses or self.forcing_period):
             raise InputError('kind = "map": a map has neither impulses nor a forcing_period')
         self.meanings = MappingProxyType(entries.table(meanings, "[meanings]", entries.text, self._declared()))
-        self.symbolic = Equations(self.equations, self.parameters, self.definitions, self.impulses, self.forcing_period)
+        self.symbolic = Equations(
+            self.equations,
+            self.parameters,
+            self.definitions,
+            self.impulses,
+            self.forcing_period,
+            is_map=self.kind == "map",
+        )
         if self.kind == "map" and self.symbolic.delays:
             raise InputError('kind = "map": a map has no delays; make the earlier iterate a state of its own')
         self._set_numbers(domain=domain, start=start, vary=vary, max_order=max_order)
         self._reached = entries.table(settles, "[settles]", _number_or_text, self.states, "state")
+        self.history = MappingProxyType(entries.table(history, "[history]", entries.expression, self.states, "state"))
+        if self.history and not self.symbolic.delays:
+            raise InputError("[history]: the model has no delays")
+        self.symbolic.in_time(self.history, "[history]")
         # Each preset is checked by applying it to the model so far.
         self.presets: Mapping[str, Mapping[str, Any]] = {}
         self.presets = MappingProxyType(
@@ -225,7 +237,7 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         plain = ("name", "source", "description", "kind", "forcing_period", "max_order", "notes")
-        tables = ("parameters", "definitions", "equations", "domain", "vary", "meanings")
+        tables = ("parameters", "definitions", "equations", "domain", "vary", "meanings", "history")
         return {
             **{key: getattr(self, key) for key in plain},
             **{key: dict(getattr(self, key)) for key in tables},

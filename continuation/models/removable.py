@@ -8,6 +8,7 @@ import math
 
 import symengine as se
 
+from continuation.models.bessel import SEAM as BESSEL_SEAM
 from continuation.models.functions import Expr, choose
 
 # Bernoulli numbers B2 to B16. The series is exact to rounding for |u| < 1/2.
@@ -79,7 +80,14 @@ def _agree(a: Expr, b: Expr, symbols: list[Expr], trial: int) -> bool:
 
 
 def is_seam(relation: Expr) -> bool:
-    """Tell whether a comparison only joins a series to its quotient, which is no switch."""
-    return bool(
-        isinstance(relation, se.StrictLessThan) and relation.args[1].is_Number and float(relation.args[1]) == _SEAM
-    )
+    """Tell whether a comparison only joins two formulas for one smooth function, which is no switch."""
+    return _compares_with(relation, _SEAM) or _compares_with(relation, BESSEL_SEAM)
+
+
+def is_removable_seam(relation: Expr) -> bool:
+    """Tell whether a comparison joins a quotient to the series that `product` makes for it."""
+    return _compares_with(relation, _SEAM)
+
+
+def _compares_with(relation: Expr, mark: float) -> bool:
+    return isinstance(relation, se.StrictLessThan) and relation.args[1].is_Number and float(relation.args[1]) == mark

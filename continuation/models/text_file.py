@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePath
 
 from continuation.errors import InputError
+from continuation.inputs import note_read
 from continuation.models.equations import tolerantly
 from continuation.models.model import Model
 
@@ -32,6 +33,7 @@ def read_file(path: Path, build: Callable[[str, str], Model]) -> Model:
             raw = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    note_read(path)
     return read_bytes(raw, path, build)
 
 

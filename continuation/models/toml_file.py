@@ -14,7 +14,7 @@ from continuation.models.text_file import read_file
 
 _KEYS = (
     *("name", "source", "description", "notes", "kind", "forcing_period", "parameters", "definitions", "equations"),
-    *("domain", "start", "impulses", "explore", "meanings", "presets", "settles"),
+    *("domain", "start", "history", "impulses", "explore", "meanings", "presets", "settles"),
 )
 _EXPLORE_KEYS = ("vary", "max_order")
 # A model file has a table of equations. Text with other tables, and no rate, was meant as one too.

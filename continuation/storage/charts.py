@@ -15,7 +15,7 @@ from continuation.storage.hdf5 import CHART_FORMAT, FORMAT_VERSION, LAYOUT, chec
 _ARRAYS = ("kinds", "orders", "exponents", "rotations", "absent")
 
 
-def save_chart(chart: Chart, path: PathLike) -> Path:
+def save_chart(chart: Chart, path: PathLike, *, keep: bool = True) -> Path:
     """Write a chart. The file is built in memory and put in place in one step."""
     image, shape = io.BytesIO(), chart.orders.shape
     with h5py.File(image, "w", libver=LAYOUT, track_order=True) as root:
@@ -27,7 +27,7 @@ def save_chart(chart: Chart, path: PathLike) -> Path:
         for name, values in zip(_ARRAYS, pixels_of(chart).arrays()):
             packing = {"compression": "gzip", "compression_opts": 1, "fletcher32": True} if values.size else {}
             root.create_dataset(name, data=values.reshape(*shape, *values.shape[1:]), **packing)
-    return write_atomically(path, image.getbuffer())
+    return write_atomically(path, image.getbuffer(), keep=keep)
 
 
 def load_chart(path: PathLike) -> Chart:

@@ -71,6 +71,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
             yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except BlockingIOError:
+        raise InputError(f"{path}: the file is locked by a program that has it open; close it there") from None
     except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path}: the file is damaged or cannot be read ({error})") from None
 

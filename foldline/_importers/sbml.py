@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from continuation.errors import InputError
+from continuation.models.expressions import renamed
 from continuation.models.functions import FUNCTIONS
 from continuation.models.model import Model
 from continuation.models.notation import Formula, binary, chain, negate, number, unused
@@ -72,10 +73,11 @@ class _Builder:
         at_start = Constants({**self.definitions, **self.initial, "t": "0"}, self.places)
         values = {key: at_start.value(text, self.places[key]) for key, text in self.initial.items()}
         parameters = self._parameters(values)
+        self._follow_volumes(parameters, impulses)
         start = {state: self.initial[state] for state in self.equations}
         names = {self.spelling[i]: element.getName() for i, element in self.quantities.items()}
         with located(self.places):
-            return Model(
+            model = Model(
                 name=self.source.getName() or self.source.getId() or name,
                 equations=self.equations,
                 parameters=parameters,
@@ -86,6 +88,49 @@ class _Builder:
                 meanings={key: meaning for key, meaning in names.items() if meaning and meaning != key and key in kept},
                 notes=self.notes,
             )
+            return model.replace(history=self._history()) if model.symbolic.delays else model
+
+    def _history(self) -> dict[str, str]:
+        """An initial assignment holds for all earlier times too. A state in one stands for its own assignment."""
+        unrolled = Constants({**self.definitions, **{x: self.initial[x] for x in self.equations}}, self.places)
+
+        def past(name: str) -> str:
+            if name not in self.equations and not (
+                name in self.definitions and unrolled.reached(name) & self.equations.keys()
+            ):
+                return name
+            return f"({renamed(self.definitions.get(name) or self.initial[name], past)})"
+
+        return {x: renamed(self.initial[x], past) for x in self.equations if "t" in unrolled.reached(self.initial[x])}
+
+    def _follow_volumes(self, parameters: dict[str, float], impulses: list[dict[str, Any]]) -> None:
+        """A constant species that is given as an amount is diluted if its volume is varied, and conversely.
+
+        Its parameter stays its value in the file's volume. Formulas read a definition that follows the volume.
+        """
+        names = {}
+        for species in self.source.getListOfSpecies():
+            name, volume = self.spelling[species.getId()], self.spelling.get(species.getCompartment(), "")
+            is_diluted = species.isSetInitialAmount() and self._size(species) is not None
+            is_scaled = species.isSetInitialConcentration() and species.getHasOnlySubstanceUnits()
+            if (
+                (is_diluted or is_scaled)
+                and species.getId() not in self.first
+                and parameters.get(name)
+                and parameters.get(volume)
+            ):
+                sizes = number(parameters[volume]), Formula(volume)
+                top, bottom = sizes if is_diluted else sizes[::-1]
+                names[name] = (
+                    self._new(f"{name}_in_{volume}", species),
+                    binary("/", binary("*", Formula(name), top), bottom),
+                )
+        tables = [self.equations, self.initial, self.definitions, *impulses, *(rule["jump"] for rule in impulses)]
+        for table in tables if names else ():
+            for key, text in table.items():
+                if isinstance(text, str) and "(" not in key:
+                    table[key] = renamed(text, lambda name: names[name][0] if name in names else name)
+        self.definitions |= {name: value.text for name, value in names.values()}
 
     def _species(self, at_start: Constants) -> Iterator[str]:
         """Yield the species that a state, or a total less some states, gives; unless they start below zero."""
@@ -186,7 +231,8 @@ class _Builder:
             return None
         size = self._symbol(element.getCompartment(), element)
         compartment = self.source.getCompartment(element.getCompartment())
-        return None if compartment and compartment.getSpatialDimensionsAsDouble() == 0 else size
+        is_point = compartment and compartment.getSpatialDimensionsAsDouble() == 0 and compartment.getLevel() < 3
+        return None if is_point else size
 
     def _declared_value(self, element: Any) -> Formula:
         size = self._size(element)

@@ -60,8 +60,10 @@ class _Builder:
         equations = {entry.name: translate(entry.formula, entry.line).text for entry in declared.of("state")}
         start = dict.fromkeys(equations, 0.0) | self._start(self._at_start(definitions, {}))
         definitions |= self._derived_once(definitions, start)
-        flags = [flag for flag in declared.flags if flag.sign or self._can_vanish(flag, definitions, start)]
-        impulses = [rule for flag in flags if (rule := self._impulse(flag))["jump"]]
+        flags = [flag for flag in declared.flags if flag.sign or self._is_timed(flag, definitions, start)]
+        reach = Constants(definitions, self.places)
+        followers = [flag for flag in declared.flags if flag not in flags]
+        impulses = [rule for flag in flags if (rule := self._impulse(flag, followers, reach))["jump"]]
         if self.is_map and impulses:
             raise declared.flags[0].line.unsupported("flags (global) in a map")
         # A parameter that a flag changes is a state that is constant between impulses.
@@ -75,7 +77,7 @@ class _Builder:
         if torus := declared.option("fold"):
             self.notes["fold"] = f"{torus.line.place}: angles are not folded onto a circle in a simulation"
         with located(self.places):
-            return Model(
+            model = Model(
                 name=name,
                 kind="map" if self.is_map else "ode",
                 equations=equations,
@@ -86,6 +88,14 @@ class _Builder:
                 presets=presets,
                 notes=[*self.notes.values(), *dropped],
             )
+            return model.replace(history=self._history(model)) if model.symbolic.delays else model
+
+    def _history(self, model: Model) -> dict[str, str]:
+        """The past of a state is zero unless x(0)= gives it; `init` sets only the value at t = 0."""
+        history = dict.fromkeys(model.states, "0")
+        for entry in (each for each in self.declared.initial if each.sort == "history"):
+            history[self._target(entry, ("state",))] = self.translator.translate(entry.formula, entry.line).text
+        return history
 
     @contextlib.contextmanager
     def _dispensable(self, name: str) -> Iterator[None]:
@@ -117,14 +127,14 @@ class _Builder:
                 self.notes[f"derived {entry.name}"] = f"{entry.line.place}: {entry.name} is computed once, at the start"
                 yield entry.name, self.translator.translate(entry.formula, entry.line, first).text
 
-    def _can_vanish(self, flag: Flag, definitions: dict[str, str], start: dict[str, float]) -> bool:
-        """A flag of sign zero waits for an exact zero, which a run meets only in a condition on the time."""
+    def _is_timed(self, flag: Flag, definitions: dict[str, str], start: dict[str, float]) -> bool:
+        """A flag of sign zero waits for an exact zero, which a flow meets only in a condition on the time."""
         condition = self.translator.translate(flag.condition, flag.line).text
         if not Constants(definitions, self.places).reached(condition) & start.keys():
             return "t" in Constants(definitions, self.places).reached(condition)
         if self._at_start(definitions, start).value(condition, flag.line.place) == 0:
             raise flag.line.unsupported("flags that wait for an exact zero (global 0) of a state that starts there")
-        self.notes[flag.line.place] = f"{flag.line.place}: skipped, as a run meets no exact zero of a state (global 0)"
+        self.notes[flag.line.place] = f"{flag.line.place}: this flag (global 0) fires only if a jump reaches its zero"
         return False
 
     def _number(self, entry: Entry) -> float:
@@ -138,10 +148,11 @@ class _Builder:
 
     def _start(self, constants: Constants) -> dict[str, float]:
         start = {}
-        for entry in self.declared.initial:
+        for entry in sorted(self.declared.initial, key=lambda each: each.sort != "history"):
             state = self._target(entry, ("state",))
             text = self.translator.translate(entry.formula, entry.line).text
-            self._check_plain(entry)
+            if "t" not in names_in(text):
+                self._check_plain(entry)
             start[state] = constants.value(text, f"{entry.line.place}, initial {state}")
         return start
 
@@ -152,7 +163,7 @@ class _Builder:
             raise entry.line.error(f"'{entry.name}' is not a {' or a '.join(sorts)}{advice}")
         return target.name
 
-    def _impulse(self, flag: Flag) -> dict[str, Any]:
+    def _assigned(self, flag: Flag, before: dict[str, Formula]) -> dict[str, Formula]:
         """XPPAUT assigns states in turn, so a formula sees those before it; parameters change only afterwards."""
         assigned: dict[str, Formula] = {}
         for entry in flag.assignments:
@@ -161,7 +172,23 @@ class _Builder:
             else:
                 target = self._target(entry, ("state", "parameter"))
                 seen = {name: value for name, value in assigned.items() if self.declared.names[name].sort == "state"}
-                assigned[key(target)] = self.translator.translate(entry.formula, flag.line, seen)
+                assigned[key(target)] = self.translator.translate(entry.formula, flag.line, before | seen)
+        return assigned
+
+    def _impulse(self, flag: Flag, followers: list[Flag], reach: Constants) -> dict[str, Any]:
+        """Return the rule of a flag. Its jump includes those of the `followers` whose exact zero it reaches."""
+        assigned = self._assigned(flag, {})
+        for follower in followers:
+            condition = self.translator.translate(follower.condition, follower.line).text
+            moved = reach.reached(condition) & {self.spelling[name] for name in assigned}
+            if moved - names_in(condition):
+                raise follower.line.unsupported("flags that wait for an exact zero (global 0) of a fixed quantity")
+            if moved:
+                test = binary("==", self.translator.translate(follower.condition, follower.line, assigned), number(0))
+                assigned |= {
+                    name: notation.call("if", test, value, assigned.get(name, Formula(self.spelling[name])))
+                    for name, value in self._assigned(follower, assigned).items()
+                }
         if assigned:
             self.places[str(next(self._impulse_numbers))] = flag.line.place
         condition = self.translator.translate(flag.condition, flag.line).text

@@ -22,6 +22,7 @@ _KEYWORD = re.compile(r"([A-Za-z]+)\s+(?![\s='(/])(.*)")
 _RATE = re.compile(rf"({NAME})'|[dD]({NAME})/[dD][tT]|({NAME})\([tT]\+1\)")
 _CALL = re.compile(rf"({NAME})\((.*)\)")
 _RULE = re.compile(r"([-+]?[01])(\s[^{}]*|\s*\{[^{}]*\}\s*)\{([^{}]*)\}")
+_START = re.compile(r"\w+\(0\)\s*=\s*[^\s,]+")
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 
 
@@ -121,7 +122,9 @@ class Declarations:
         elif "=" not in rest and not any(full.startswith(word) for full in ("parameters", "params", "numbers", "bdry")):
             self._skip(line, "it only chooses XPPAUT's output") if word.startswith("on") else self._skip(line)
         elif word[0] in "pn":
-            for entry in _pairs("parameter" if word[0] == "p" else "number", rest, line):
+            if _START.search(rest):
+                self.notes[line.place] = f"{line.place}: as in XPPAUT, x(0)= among parameters does not set a start"
+            for entry in _pairs("parameter" if word[0] == "p" else "number", _START.sub("", rest), line):
                 self._declare(entry)
         elif word[0] == "i":
             self.initial += _pairs("initial", rest, line)
@@ -149,7 +152,7 @@ class Declarations:
             entry = entry._replace(sort="derived", name=entry.name[1:])
         elif call := _CALL.fullmatch(entry.name):
             if call[2] == "0":
-                self.initial.append(entry._replace(sort="initial", name=call[1]))
+                self.initial.append(entry._replace(sort="history", name=call[1]))
                 return
             entry = entry._replace(sort="function", name=call[1], arguments=tuple(call[2].split(",")))
         self._declare(entry)

@@ -19,10 +19,7 @@ from foldline._importers.xpp_lines import Line
 _BINDING = {"+": 1, "-": 1, "or": 1, "*": 2, "/": 2, "and": 2, "^": 3, **dict.fromkeys(COMPARISONS, 3)}
 _TIGHTEST = 3
 _RENAMED = {"heav": "step", "flr": "floor"}
-_UNSUPPORTED = {
-    **dict.fromkeys(("besselj", "bessely", "besseli"), "Bessel functions"),
-    "lgamma": "gamma functions",
-}
+_UNSUPPORTED = {"lgamma": "gamma functions"}
 # Random numbers are replaced by their means: this share of the first argument.
 _MEANS = {"ran": 0.5, "normal": 1.0, "poisson": 1.0}
 # Tokens read beyond the file's own, as sums are written out and functions are expanded.
@@ -222,8 +219,6 @@ class _Parser:
         return chain("+", terms if low <= high else [])
 
     def _delayed(self, *arguments: Formula) -> Formula:
-        note = "the start is taken as the constant history, whatever history the file gives; simulate() takes another"
-        self.owner.notes.setdefault("delay", f"{self.line.place}: {note}")
         return call("delay", *arguments)
 
     def _delayed_shift(self) -> Formula:

@@ -1,5 +1,6 @@
 """The text of an XPPAUT file as single statements: comments dropped, continued lines joined, arrays written out."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,6 +14,7 @@ _RANGE = re.compile(r"\[\s*(-?[0-9]{1,9})\s*\.\.\.?\s*(-?[0-9]{1,9})\s*\]")
 _INDEX = re.compile(r"\[([^][]*)\]")
 _INDEX_FORM = re.compile(r"(?P<fixed>-?[0-9]{1,9})|j(?:(?P<plus>[-+][0-9]{1,9})|\*(?P<times>[0-9]{1,9}))?")
 _INTEGRAL_ORDER = re.compile(r"\bint$", re.IGNORECASE)
+_ITEM = re.compile(r"\w+(?:\s*=\s*[^\s,]+)?")
 _PRIMES = str.maketrans(dict.fromkeys("′’‘ʹ´", "'"))
 
 
@@ -53,7 +55,7 @@ def statements(text: str) -> Iterator[Line]:
 
 def _groups(text: str) -> Iterator[tuple[list[Line], range]]:
     """Yield statements with the values of j for which they repeat; an empty range for those that do not."""
-    lines = _joined(text)
+    lines = _modernised(_joined(text))
     for line in lines:
         found = _RANGE.search(line.text)
         indices = range(int(found[1]), int(found[2]) + 1) if found else range(0)
@@ -81,14 +83,48 @@ def _joined(text: str) -> Iterator[Line]:
             continue
         line = line.partition("#")[0].rstrip()
         first = first if parts else number
-        parts.append(line.removesuffix("\\"))
+        parts.append(line.rstrip("\\"))
         if line.endswith("\\"):
             continue
         whole, parts = "".join(parts).strip(), []
-        if re.fullmatch(r"d|do|don|done(\s+\w.*)?", whole, re.IGNORECASE):
+        if re.fullmatch(r"d|do|don|done(\s+\w.*|[.;!]+)?", whole, re.IGNORECASE):
             return
         if whole:
             yield Line(first, whole)
+
+
+def _modernised(lines: Iterator[Line]) -> Iterator[Line]:
+    """Rewrite the old style: the first line counts the equations, and the formulas follow the order of the names."""
+    if (first := next(lines, None)) is None:
+        return
+    if not re.fullmatch(r"[0-9]{1,6}", first.text):
+        yield from itertools.chain([first], lines)
+        return
+    given = [(line, (word := line.text.split()[0]), line.text[len(word) :].strip()) for line in lines]
+    variables, fixed = (
+        [item for _, word, rest in given if word.lower().startswith(letter) for item in _ITEM.findall(rest)]
+        for letter in "vf"
+    )
+    count = int(first.text)
+    names = [item.partition("=")[0].strip() for item in variables]
+    lefts = iter([*(f"{name}'" for name in names[:count]), *(f"aux {name}" for name in names[count:]), *fixed])
+    for line, word, rest in given:
+        if not variables or not word.isalpha() or word[0].lower() not in "vfuo":
+            yield line
+        elif word[0].lower() == "o":
+            if (left := next(lefts, None)) is None:
+                raise line.error("there are more formulas than variables")
+            yield Line(line.number, f"{left}={rest}")
+        elif word[0].lower() == "u":
+            if not (function := re.fullmatch(r"(\w+)\s+([1-9])\s+(.+)", rest)):
+                raise line.error("expected user name count formula")
+            arguments = ",".join(f"arg{i + 1}" for i in range(int(function[2])))
+            yield Line(line.number, f"{function[1]}({arguments})={function[3]}")
+        elif word[0].lower() == "v":
+            own = [item for item in _ITEM.findall(rest) if "=" in item and item in variables[:count]]
+            yield from [Line(line.number, "init " + ",".join(own))] * bool(own)
+    if variables and (left := next(lefts, None)):
+        raise first.error(f"the formula for {left} is missing")
 
 
 def _at(line: Line, j: int | None) -> Line:

@@ -1,10 +1,11 @@
-"""XPPAUT's lookup tables as definitions: linear between the points, and beyond the ends; or constant between them."""
+"""XPPAUT's lookup tables as definitions: linear or constant between the points, and linear beyond the ends."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from continuation.errors import InputError
+from continuation.inputs import note_read
 from continuation.models import entries
 from continuation.models.notation import number
 from continuation.models.text_file import MAX_FILE_BYTES, decode
@@ -27,10 +28,10 @@ class Table(NamedTuple):
     def lookup(self, at: str, x: str) -> str:
         """Return the text of the value at `x`. `at` is the function that gives the value of a point by its index."""
         place = f"({x} - ({self.low!r}))/{self.spacing!r}"
-        if self.is_stepped:
-            return f"{at}(max(0, min(floor({place}), {self.size - 1})))"
         index = f"max(0, min(floor({place}), {self.size - 2}))"
-        return f"{at}({index}) + ({place} - {index})*({at}({index} + 1) - {at}({index}))"
+        linear = f"{at}({index}) + ({place} - {index})*({at}({index} + 1) - {at}({index}))"
+        # XPPAUT truncates the index towards zero, so the first step reaches one spacing below the table.
+        return f"if(-1 < {place} < {self.size - 1}, {at}({index}), {linear})" if self.is_stepped else linear
 
     @property
     def spacing(self) -> float:
@@ -60,6 +61,7 @@ def read_table(text: str, line: Line, folder: Path | None) -> Table:
             rows = [row.split()[0] for row in decode(file.read(MAX_FILE_BYTES))[0].split("\n") if row.strip()]
     except (OSError, InputError) as error:
         raise line.error(f"the table's file cannot be read: {error}") from None
+    note_read(path)
     count, low, high = _extent([rows[0].lstrip("is"), *rows[1:3]] if rows else [], line)
     if not count <= min(len(rows) - 3, _MOST_VALUES):
         raise line.error(f"the table's file must hold all of its {count} values, and at most {_MOST_VALUES:,}")

@@ -12,10 +12,10 @@ from continuation.diagram.chart import Chart
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import Solution
 from continuation.errors import InputError, shorten
+from continuation.inputs import refuse_input
 from continuation.models import entries
 from continuation.models.model import Model
-from continuation.storage.atomic import PathLike, write_atomically
-from continuation.storage.keeping import keep_previous
+from continuation.storage.atomic import PathLike, retire, write_atomically
 from foldline._analyses.observables.formula import formula
 from foldline._analyses.sensitivity.result import Sensitivities
 from foldline._extras import require
@@ -91,12 +91,10 @@ def export(
         and any((target / name).exists() for name in ("diagram.json", "sweep.json"))
         else []
     )
-    keep_previous(
-        [*stale, *(file for file in files if is_folder and file.is_file() and file.read_bytes() != contents[file])]
-    )
+    for file in files:
+        refuse_input(file)
     written = [write_atomically(file, content) for file, content in contents.items()]
-    for file in filter(Path.is_file, stale):
-        file.unlink()
+    retire(stale)
     return written
 
 

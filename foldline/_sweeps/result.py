@@ -30,6 +30,7 @@ class Sweep:
         path: the HDF5 file.
         model: the model, before any row's values are put in.
         rows: the parameter values of each row.
+        names: the name of each row, if the rows came from a frame that names them.
         status: for each row, `complete`, `incomplete` (its diagram has warnings), `failed` or `pending`.
         messages: for each row, the warnings or the reason for the failure.
     """
@@ -42,6 +43,7 @@ class Sweep:
         index = read_index(Path(path))
         self.path, self.model, self.rows = Path(path).absolute(), index.model, index.rows
         self.status, self.messages, self._points = index.status, index.messages, index.points
+        self.names = index.names
 
     @property
     def complete(self) -> bool:
@@ -123,7 +125,7 @@ def sweep_table(sweep: Sweep, name: str, observed: Observed) -> tables.Table:
     """Return `rows`, with one line for each row, or `points`, with one for each special point of each row."""
     if name == "rows":
         last: tables.Table = {"status": sweep.status, "points": list(map(len, _points_of(sweep)))}
-        first: tables.Table = {"row": list(range(len(sweep)))}
+        first: tables.Table = _row_columns(sweep, list(range(len(sweep))))
         return tables.join(first, {"parameters": tables.columns_of(sweep.rows)}, last | {"message": sweep.messages})
     numbers = [number for number, points in enumerate(_points_of(sweep)) for _ in points]
     records = [point for points in _points_of(sweep) for point in points]
@@ -132,7 +134,13 @@ def sweep_table(sweep: Sweep, name: str, observed: Observed) -> tables.Table:
     there = {number: _observe(sweep, number, observed) for number in set(numbers)} if observed else {}
     extra = [there[number][point["label"]] for number, point in zip(numbers, records)] if observed else []
     groups = {"row": swept, **groups, "observables": tables.columns_of(extra, observed)}
-    return tables.join({"row": numbers, **first}, groups, last | {"status": [sweep.status[i] for i in numbers]})
+    return tables.join(
+        _row_columns(sweep, numbers) | first, groups, last | {"status": [sweep.status[i] for i in numbers]}
+    )
+
+
+def _row_columns(sweep: Sweep, numbers: list[int]) -> tables.Table:
+    return {"row": numbers, **({"row_name": [sweep.names[i] for i in numbers]} if sweep.names else {})}
 
 
 def sweep_summary(sweep: Sweep) -> dict[str, Any]:

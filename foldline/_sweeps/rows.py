@@ -59,6 +59,12 @@ def from_table(model: Model, rows: Any) -> list[Row]:
     return [{name: row.get(name, model.parameters[name]) for name in names} for row in given]
 
 
+def row_names(rows: Any) -> list[str]:
+    """Return the names of a frame's rows, unless they only count them."""
+    index = list(rows.index) if hasattr(rows, "columns") and hasattr(rows, "index") else []
+    return [] if index == list(range(len(index))) else list(map(str, index))
+
+
 def _values(values: Any, place: str) -> list[float]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise InputError(f"{place}: expected a list of values, not {shorten(values)}")

@@ -20,11 +20,11 @@ from continuation.explorer.run import checked_step, with_range
 from continuation.models import entries
 from continuation.models.external.placeholders import function_of
 from continuation.models.model import Model
-from continuation.storage.atomic import PathLike
+from continuation.storage.atomic import PathLike, claimed
 from foldline._importers.reading import ModelLike, as_model
 from foldline._sweeps import pools
 from foldline._sweeps.result import Sweep
-from foldline._sweeps.rows import Row, from_grid, from_sample, from_table
+from foldline._sweeps.rows import Row, from_grid, from_sample, from_table, row_names
 
 if TYPE_CHECKING:
     from foldline._sweeps.store import Store
@@ -59,7 +59,7 @@ def sweep(
         grid: values for each parameter; every combination is a row.
         sample: for each parameter a range, drawn from uniformly, or a distribution from `scipy.stats`.
         count, seed: the size of the sample, 100 by default, and its seed, 0 by default.
-        rows: a CSV file, a pandas frame or a list of dictionaries.
+        rows: a CSV file, a pandas frame or a list of dictionaries. A frame's row names are kept.
         path: the HDF5 file. Rows that it already holds are not computed again. By default, a temporary one.
         max_seconds: a row that takes longer than about this counts as failed.
         workers: the number of local processes; by default, one for each core.
@@ -81,9 +81,10 @@ def sweep(
         if path is None:
             cleanup.callback(shutil.rmtree, folder := tempfile.mkdtemp(prefix="foldline-"), ignore_errors=True)
         file = Path(folder, "sweep.h5") if path is None else Path(path)
-        store = Store(file, model, options | _fingerprint(model), table)
-        _run(store, job, workers, scheduler, progress)
-        result = Sweep(file)
+        with claimed(file):
+            store = Store(file, model, options | _fingerprint(model), table, row_names(rows))
+            _run(store, job, workers, scheduler, progress)
+            result = Sweep(file)
         weakref.finalize(result, cleanup.pop_all().close)
     return result
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from continuation.errors import InputError, shorten, suggestion
+from continuation.inputs import note_read
 from continuation.models import entries
 from continuation.models.syntax import canonical
 from continuation.models.text_file import decode
@@ -19,6 +20,8 @@ _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+−]?\d+)?%?")
 # Not a spreadsheet's error value, such as #N/A or ####, which must be refused and not passed over.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/[AVD]\b|N[VB]$|#+$)")
+# The label of a last line that sums up the others.
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average)\s*:?")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _NUMBER = re.compile(r"[-+−–]?(\d+\.?\d*|\.\d+)([eE][-+−–]?\d+)?(/\d+\.?\d*)?%?")
 
@@ -31,6 +34,7 @@ def read_rows(path: Path, parameters: Iterable[str]) -> list[dict[str, float]]:
     try:
         with path.open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)
+        note_read(path)
         if len(raw) > _MOST_BYTES:
             raise InputError(f"larger than the limit of {_MOST_BYTES:,} bytes")
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -45,6 +49,8 @@ def read_rows(path: Path, parameters: Iterable[str]) -> list[dict[str, float]]:
 def _rows(text: str, parameters: list[str]) -> list[dict[str, float]]:
     separator, (top, header), lines = _table(text, parameters)
     lines = [line for line in lines if line[1] != header]
+    while lines and any(_SUMMARY.fullmatch(cell) for cell in lines[-1][1][:2]):
+        lines.pop()
     columns = _columns((top, header), lines, parameters)
     if not lines:
         raise InputError(f"there are no values under the header on line {top}")
@@ -55,6 +61,7 @@ def _rows(text: str, parameters: list[str]) -> list[dict[str, float]]:
                 f"line {number}: it has a value under no heading; if the file has decimal commas, write points instead"
             )
     found = [(number, name, row[j] if j < len(row) else "") for number, row in lines for j, name in columns.items()]
+    found = _ungrouped(found)
     comma = _has_decimal_commas(found, separator)
     values = iter(_number(cell, f"line {number}, column {name}", comma) for number, name, cell in found)
     return [{name: next(values) for name in columns.values()} for _ in lines]
@@ -115,6 +122,16 @@ def _parameter(title: str, parameters: list[str]) -> str | None:
     name = canonical(title)
     alike = [other for other in parameters if other.casefold() == name.casefold()]
     return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+def _ungrouped(cells: list[tuple[int, str, str]]) -> list[tuple[int, str, str]]:
+    """Drop the mark of thousands, if some cell shows which that is, as 1,500.25 and 1.500.000 do."""
+    for mark, point in (",.", ".,"):
+        grouped = re.compile(rf"[-+−]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{point}]\d+)?")
+        own = {cell for _, _, cell in cells if mark in cell}
+        if all(map(grouped.fullmatch, own)) and any(point in cell or cell.count(mark) > 1 for cell in own):
+            return [(number, name, cell.replace(mark, "").replace(point, ".")) for number, name, cell in cells]
+    return cells
 
 
 def _has_decimal_commas(cells: list[tuple[int, str, str]], separator: str) -> bool:

@@ -47,6 +47,7 @@ class Index:
     status: list[str]
     messages: list[str]
     points: list[list[dict[str, Any]]]
+    names: list[str]
 
 
 def read_index(path: Path) -> Index:
@@ -56,7 +57,8 @@ def read_index(path: Path) -> Index:
         names = list(file["parameter_names"].asstr()[()])
         status, messages, points = (list(file[name].asstr()[()]) for name in ("status", "messages", "points"))
         rows = [dict(zip(names, values)) for values in file["parameters"][()].tolist()]
-        return Index(stored_model(file), rows, status, messages, list(map(json.loads, points)))
+        titles = list(file["row_names"].asstr()[()]) if "row_names" in file else []
+        return Index(stored_model(file), rows, status, messages, list(map(json.loads, points)), titles)
 
 
 def read_row(path: Path, number: int) -> Diagram:
@@ -68,8 +70,15 @@ def read_row(path: Path, number: int) -> Diagram:
 class Store:
     """The file of a sweep that is running. A row is known by a digest of its values, the model and the settings."""
 
-    def __init__(self, path: Path, model: Model, settings: Mapping[str, Any], rows: Sequence[dict[str, float]]) -> None:
-        self.path, self.rows = path, rows
+    def __init__(
+        self,
+        path: Path,
+        model: Model,
+        settings: Mapping[str, Any],
+        rows: Sequence[dict[str, float]],
+        names: Sequence[str] = (),
+    ) -> None:
+        self.path, self.rows, self.names = path, rows, names
         self.folder = path.with_name(path.name + ".rows")
         self.header = {"model": to_toml(model), "settings": json.dumps(dict(settings))}
         self.keys = [self._key(row) for row in rows]
@@ -89,7 +98,7 @@ class Store:
 
     def keep(self, key: str, image: bytes) -> None:
         """Put a finished row on the disk."""
-        write_atomically(self._part(key), image)
+        write_atomically(self._part(key), image, keep=False)
 
     def gather(self) -> None:
         """Replace the file by one that holds every finished row, and only then remove the rows' own files."""
@@ -101,7 +110,7 @@ class Store:
                 "kept; make room, and run the sweep again"
             )
         with (
-            replacing(self.path) as draft,
+            replacing(self.path, keep=False) as draft,
             h5py.File(draft, "w", libver=LAYOUT) as file,
             contextlib.ExitStack() as stack,
         ):
@@ -109,6 +118,7 @@ class Store:
             file.attrs.update(format=SWEEP_FORMAT, format_version=FORMAT_VERSION, foldline_version=VERSION)
             file.update(self.header | {"parameter_names": texts(self.rows[0])})
             file["parameters"] = np.array([list(row.values()) for row in self.rows])
+            file.update({"row_names": texts(self.names)} if self.names else {})
             diagrams = file.create_group("diagrams", track_order=True)
             outcomes = [self._copy(earlier, diagrams, number) for number in range(len(self.rows))]
             for name, column in zip(("status", "messages", "points"), zip(*outcomes)):

@@ -13,7 +13,6 @@ from continuation.errors import InputError
 from continuation.models import entries
 from continuation.problems.base.attractors import PRECISION
 from continuation.storage.atomic import write_atomically
-from continuation.storage.keeping import keep_previous
 from foldline._analyses.behaviour.basins import CAVEAT
 from foldline._analyses.behaviour.interface import DEFAULT_MAX_STEPS, DEFAULT_VALUES
 from foldline._analyses.proofs.interface import DEFAULT_SECONDS
@@ -96,7 +95,6 @@ def _attractors(options: argparse.Namespace) -> int:
         lines = attractor_table(found) if found else ["No run ends on an attractor."]
         print(*map(printable, [model.name, "", *lines, *(f"Incomplete: {doubt}" for doubt in doubts)]), sep="\n")
     if found:
-        keep_previous([folder / "attractors.png"])
         fl.plot(found, folder / "attractors.png", x=options.x, y=options.y, **look_of(options))
         wrote(folder, "attractors.png")
     return INCOMPLETE if doubts else COMPLETE
@@ -112,7 +110,6 @@ def _basins(options: argparse.Namespace) -> int:
     if isinstance(found, fl.BasinShares):
         report = {"parameter": found.parameter, "values": found.values, "shares": found.shares, "note": CAVEAT}
         print(json.dumps(plain(report)) if options.json else found)
-        keep_previous([folder / "shares.csv", folder / "shares.png"])
         write_atomically(folder / "shares.csv", shares_csv(found).encode())
         fl.plot(found, folder / "shares.png")
         wrote(folder, "shares.csv", "shares.png")

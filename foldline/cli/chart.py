@@ -6,7 +6,6 @@ from typing import Any
 
 import foldline as fl
 from continuation.charts.run import DEFAULT_GRID
-from continuation.storage.keeping import keep_previous
 from foldline.cli.commands import COMPLETE, INCOMPLETE
 from foldline.cli.dynamics import add_start, state, wrote
 from foldline.cli.explore import print_result
@@ -46,7 +45,6 @@ def _chart(options: argparse.Namespace) -> int:
         print(f"foldline: finished pixels are kept in {folder}; add --resume to go on", file=sys.stderr)
         raise
     print_result(chart, options)
-    keep_previous([folder / "chart.csv", folder / "chart.png"])
     fl.export(chart, folder / "chart.csv")
     if options.curves == "":
         plane = fl.explore(model.replace(start=chart.model.start), vary, path=folder / "diagram.h5")

@@ -8,10 +8,11 @@ from typing import Any
 
 import foldline as fl
 from continuation.diagram.solution import format_values
+from continuation.display import printable
 from continuation.errors import InputError
 from continuation.flows.trajectory import Outcome
 from continuation.models import entries
-from continuation.storage.atomic import replacing
+from continuation.storage.atomic import replacing, retire
 from foldline._formats.series import impulses_csv, series_csv
 from foldline.cli.commands import COMPLETE, INCOMPLETE
 from foldline.cli.look import add_look, figure_file, look_of
@@ -99,6 +100,9 @@ def _simulate(options: argparse.Namespace) -> int:
     if options.section and run.impulses:
         figures.append("section.png")
         fl.plot(run, folder / "section.png", stroboscopic=True, **look_of(options))
+    retire(folder / name for name in ("impulses.csv", "section.png") if name not in (*tables, *figures))
+    for note in run.model.notes:
+        print(f"foldline: note: {printable(note)}", file=sys.stderr)
     if options.json:
         report = {"outcome": run.outcome, "reason": run.reason, "time": float(run.times[-1]), "final": run.final}
         print(json.dumps(report | {"impulses": len(run.impulses)}))

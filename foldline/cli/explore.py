@@ -12,7 +12,6 @@ from typing import Any
 
 import foldline as fl
 from continuation.cores import can_fork, forked
-from continuation.storage.keeping import keep_previous
 from foldline._formats.charts import chart_summary
 from foldline._formats.records import summary
 from foldline._runs import TOOLS, explore
@@ -61,7 +60,6 @@ def _explore(options: argparse.Namespace) -> int:
         except KeyboardInterrupt:
             print(f"foldline: finished branches are kept in {folder}; add --resume to go on", file=sys.stderr)
             raise
-        keep_previous([folder / "points.csv", folder / "diagram.png"])
         finish = paint(diagram)
         print_result(diagram, options)
         fl.export(diagram, folder / "points.csv")

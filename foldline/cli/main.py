@@ -6,6 +6,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -39,6 +40,25 @@ def add_commands(commands: Any, wanted: Collection[str]) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    interrupts: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        return _run(arguments)
+    except (KeyboardInterrupt, Exception) as error:
+        # A library that is interrupted while it loads may raise any error in place of the interrupt.
+        if not interrupts and not isinstance(error, KeyboardInterrupt):
+            raise
+        print("foldline: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     if arguments is None:
         # The process is ours. Scanning the libraries' objects for garbage, again and at exit, costs about a second.
         gc.set_threshold(_RARELY)
@@ -65,9 +85,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except FoldlineError as error:
         print(f"foldline: error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    except KeyboardInterrupt:
-        print("foldline: interrupted", file=sys.stderr)
-        return INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

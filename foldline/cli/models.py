@@ -57,5 +57,5 @@ def _refuse_to_replace(options: argparse.Namespace) -> None:
 def _write(options: argparse.Namespace, content: bytes) -> None:
     check_model_suffix(options.out)
     _refuse_to_replace(options)
-    write_atomically(options.out, content)
+    write_atomically(options.out, content, is_model=True)
     print(f"Wrote {options.out}")

@@ -3,12 +3,14 @@
 import argparse
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import foldline as fl
 from continuation.errors import InputError
+from continuation.inputs import note_read, refuse_input
 from continuation.models import entries
 from foldline._sweeps.result import sweep_summary
 from foldline._sweeps.rows import MOST_ROWS
@@ -16,6 +18,7 @@ from foldline.cli.commands import COMPLETE, INCOMPLETE
 from foldline.cli.options import add_model, chosen_model, command, output_folder, pairs, ranges
 
 _GRID = "NAME=LO:HI:N"
+_TABLES = ("points.csv", "rows.csv")
 
 
 def register(commands: Any) -> None:
@@ -54,13 +57,17 @@ def _sweep(options: argparse.Namespace) -> int:
     if options.sample:
         given["sample"] = ranges(options.sample, "--sample", model.parameters, "parameter")
     folder = output_folder(options.out)
+    if options.rows:
+        note_read(Path(options.rows))
+    for name in _TABLES:
+        refuse_input(folder / name)
     try:
         result = fl.sweep(model, vary, path=folder / "sweep.h5", **given)
     except KeyboardInterrupt:
         print(f"foldline: the finished rows are kept in {folder}; the same command goes on from them", file=sys.stderr)
         raise
     try:
-        for name in ("points.csv", "rows.csv"):
+        for name in _TABLES:
             fl.export(result, folder / name)
         fl.plot(result, folder / "sweep.png")
     finally:

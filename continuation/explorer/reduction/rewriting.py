@@ -17,7 +17,7 @@ class Draft:
         for symbol, (state, lag) in model.symbolic.delays.meanings.items() if model.symbolic.delays else ():
             self._names[symbol] = f"delay({self._names[state]}, {self.text(lag)})"
         self._last: tuple[frozenset[str], set[str]] = frozenset(), set()
-        self.entries: dict[str, Any] = model.to_dict() | {"presets": {}, "settles": {}}
+        self.entries: dict[str, Any] = model.to_dict() | {"presets": {}, "settles": {}, "history": {}}
         self.entries["start"] |= {name: self.text(formula) for name, formula in start_formulas(model).items()}
 
     def text(self, expression: Expr) -> str:

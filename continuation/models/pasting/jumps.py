@@ -31,7 +31,7 @@ class Jump(NamedTuple):
 
 
 def jump_of(statement: Statement, vocabulary: Vocabulary, used: Collection[str]) -> Jump | None:
-    """Return the jump that a statement gives, if it gives one. A name such as Δx that is `used` elsewhere is a value."""
+    """Return the jump that a statement gives, if any. A name such as Δx that is `used` elsewhere is a value."""
     left, right = statement.sides
     if (arrow := _ARROW.fullmatch(left)) and not right:
         name, time, right, is_increment = arrow[1], "", arrow[2], False

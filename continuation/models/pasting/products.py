@@ -1,4 +1,4 @@
-"""Products without signs, as in rx(1 - x/K). A word is split into declared names if that can be done in one way only."""
+"""Products without signs, as in rx(1 - x/K). A word is split into declared names if there is only one way to."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class Vocabulary:
         return [] if word[0] == "_" or word[-1] == "_" else sorted(self._spellings.get(folded(word), ()))
 
     def readings(self, word: str) -> list[list[str]]:
-        """Return up to two ways to read a word as a product. A word that is declared, or names a letter, is never split."""
+        """Return up to two ways to read a word as a product. A declared or a Greek word is never split."""
         if whole := self.meant(word):
             return [[name] for name in whole]
         if word in _BUILT_IN or word in self.alone or word == "e":
@@ -117,7 +117,7 @@ class _Writer:
         if stem != word and self.names.readings(stem):
             return f"unknown name '{word}'; if a superscript was lost, write {stem}^{word[len(stem) :]}"
         advice = suggestion(word, [*self.names.values, *self.names.functions])
-        return f"unknown name '{word}', which is no product of known ones either; give it a value on a line of its own{advice}"
+        return f"unknown name '{word}', and no product of known ones; give it a value on a line of its own{advice}"
 
     @property
     def token(self) -> Node:

@@ -1,4 +1,4 @@
-"""The equations among pasted statements: derivatives of any order, or the next values of a map, as a first-order system."""
+"""Pasted equations of any order, or the next values of a map, as a system of first order."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -23,12 +23,12 @@ _NEXT = re.compile(rf"({NAME}?)_?\s*\(\s*([tnkij])\s*\+\s*1\s*\)|({NAME}?)_?([tn
 
 
 class Equation(NamedTuple):
-    """A statement that gives the derivative of some `order` of a `state`. For a map, `index` counts the iterations."""
+    """A statement for a `state`'s derivative of some `order`. In a map, `counter` counts the iterations."""
 
     statement: Statement
     state: str
     order: int = 1
-    index: str = ""
+    counter: str = ""
 
 
 def with_primes(text: str) -> str:
@@ -49,7 +49,7 @@ def time_name(statements: Sequence[Statement]) -> str:
 def find_equations(statements: Sequence[Statement]) -> list[Equation]:
     """Return the statements that are equations, each with its state."""
     words = set().union(*(names_in(each.sides[1]) for each in statements))
-    words |= {canonical(found[1]) for each in statements if (found := re.match(rf"({NAME})\s*\(0", each.text))}
+    words |= {canonical(start[1]) for each in statements if (start := re.match(rf"({NAME})\s*\(0", each.text))}
     valued = Vocabulary(canonical(left) for left, _ in (each.sides for each in statements) if re.fullmatch(NAME, left))
     found, spelt = [], []
     for statement in statements:
@@ -57,7 +57,7 @@ def find_equations(statements: Sequence[Statement]) -> list[Equation]:
         if not right or re.fullmatch(rf"{NAME}\s*'+\s*\(0⁺?\)", with_primes(left).strip()):
             continue
         if step := _NEXT.fullmatch(canonical(left)):
-            found.append(Equation(statement, step[1] or step[3], index=step[2] or step[4]))
+            found.append(Equation(statement, step[1] or step[3], counter=step[2] or step[4]))
         elif primed := _PRIMED.findall(with_primes(left)):
             order = max(len(primes) for _, primes in primed)
             highest = {canonical(word) for word, primes in primed if len(primes) == order}
@@ -123,8 +123,8 @@ def solved(equation: Equation, right: str, names: dict[tuple[str, int], str], vo
 
 def earlier_iterates(equations: Sequence[Equation], texts: Sequence[str]) -> dict[tuple[str, int], str]:
     """Name a new state for each iterate, such as x(n - 1), that a map must remember."""
-    names = {}
-    for state, index in ((each.state, each.index) for each in equations):
+    names: dict[tuple[str, int], str] = {}
+    for state, index in ((each.state, each.counter) for each in equations):
         lags = [int(lag) for text in texts for lag in re.findall(rf"{state}_?\s*\(\s*{index}\s*-\s*(\d\d?)\s*\)", text)]
         names |= {(state, lag): f"{state}_lag{lag}" for lag in range(1, max(lags, default=0) + 1)}
     return names
@@ -133,10 +133,10 @@ def earlier_iterates(equations: Sequence[Equation], texts: Sequence[str]) -> dic
 def without_indices(text: str, equations: Sequence[Equation], earlier: dict[tuple[str, int], str]) -> str:
     """Write x(n) as x, x(n - 1) as its state, and x(n + 1) as the right side of its equation."""
     for equation in reversed(equations):
-        at = rf"{equation.state}_?\s*\(\s*{equation.index}\s*"
+        at = rf"{equation.state}_?\s*\(\s*{equation.counter}\s*"
         text = re.sub(rf"{at}\+\s*1\s*\)", f" ({equation.statement.sides[1]})".replace("\\", ""), text)
     for equation in equations:
-        at = rf"{equation.state}_?\s*\(\s*{equation.index}\s*"
+        at = rf"{equation.state}_?\s*\(\s*{equation.counter}\s*"
         if re.search(rf"{at}\+\s*\d+\s*\)", text):
             raise equation.statement.error(f"a later value of {equation.state} is used before it is known")
         text = re.sub(rf"{at}\)", f"{equation.state} ", text)

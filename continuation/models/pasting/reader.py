@@ -36,9 +36,9 @@ class _Reader:
         self.equations = rates.find_equations(sheet.statements)
         if not self.equations:
             raise InputError("no equation was found; write dx/dt = ... or x' = ..., or for a map x(n+1) = ...")
-        self.is_map = bool(self.equations[0].index)
+        self.is_map = bool(self.equations[0].counter)
         for equation in self.equations:
-            if bool(equation.index) != self.is_map:
+            if bool(equation.counter) != self.is_map:
                 raise equation.statement.error("a model has either derivatives or the next values of a map, not both")
         rights = [each.sides[1] for each in sheet.statements]
         self.used = set().union(*map(names_in, rights))
@@ -108,8 +108,8 @@ class _Reader:
     def _vocabulary(self) -> Vocabulary:
         headings = dict(split_heading(key, f"line {own.line}") for key, own in self.values.items())
         functions = {name: arguments for name, arguments in headings.items() if arguments}
-        aliases = {f"{each.state}_{each.index}": each.state for each in self.equations if self.is_map}
-        time = self.equations[0].index or rates.time_name(self.sheet.statements)
+        aliases = {f"{each.state}_{each.counter}": each.state for each in self.equations if self.is_map}
+        time = self.equations[0].counter or rates.time_name(self.sheet.statements)
         aliases |= {} if self.is_map else {time: "t"}
         return Vocabulary(headings.keys() - functions, self.states, functions, aliases, {time: "t"})
 
@@ -147,7 +147,7 @@ class _Reader:
                 test = " and ".join(self.read(each.text, each) for each in tests)
                 rate = f"if({test}, {rate}, {table[chain[-1]]})" if chain[-1] in table else rate
             table |= dict(zip(chain, [*chain[1:], rate]))
-        for equation in {each.state: each for each in reversed(self.equations)}.values():
+        for equation in {each.state: each for each in self.equations}.values():
             for state in (chain := self._states_of(equation)):
                 self.lines[f"[equations] {state}"] = equation.statement.line
                 heading = f"{state}(t+1)" if self.is_map else f"d{state}/dt"
@@ -160,7 +160,7 @@ class _Reader:
     def _tables(self) -> dict[str, Any]:
         tables: dict[str, Any] = {"equations": self._rates(), "parameters": {}, "definitions": {}, "start": {}}
         for key, statement in self.values.items():
-            name, arguments = split_heading(key, f"line {statement.line}")
+            arguments = split_heading(key, f"line {statement.line}")[1]
             text = self.read(statement.sides[1], statement, arguments)
             is_number = not arguments and names_in(text) <= {"pi", *FUNCTIONS} - self.values.keys() - set(self.states)
             title = "parameters" if is_number else "definitions"

@@ -8,7 +8,7 @@ import symengine as se
 from continuation.errors import InputError
 from continuation.models.functions import FUNCTIONS, Expr
 from continuation.models.notation import Formula, binary, call, chain, negate, number
-from continuation.models.removable import is_seam
+from continuation.models.removable import is_removable_seam
 
 _SIGNS = {"StrictLessThan": "<", "LessThan": "<=", "Equality": "==", "Unequality": "!="}
 _CHAINS = {"Add": "+", "And": "and", "Or": "or"}
@@ -48,7 +48,7 @@ def _cases(pairs: tuple[Expr, ...], names: Mapping[Expr, str]) -> Formula:
     if len(pairs) == 2:
         return _formula(pairs[0], names)
     rest = _cases(pairs[2:], names)
-    if type(pairs[1]).__name__ in _SIGNS and is_seam(pairs[1]):
+    if is_removable_seam(pairs[1]):
         return rest
     return call("if", _formula(pairs[1], names), _formula(pairs[0], names), rest)
 

@@ -134,7 +134,7 @@ def chained(first, step, count):
         ("abs(" * 60 + "x" + ")" * 60, {}, "size passes the limit"),
         (
             "f29(1)",
-            {"f0(u)": "1"} | {f"f{i}(u)": f"f{i - 1}(u + 1) - f{i - 1}(2.1*u)" for i in range(1, 30)},
+            {"f0(u)": "1"} | {f"f{i}(u)": f"f{i - 1}(u + 1) - f{i - 1}(2.1*u)" + " + 1" * 400 for i in range(1, 30)},
             "calls pass the limit of 5,000",
         ),
         ("a", {"a": "b", "b": "c + x", "c": "a"}, "circular definitions: a -> b -> c -> a"),

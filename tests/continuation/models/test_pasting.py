@@ -21,7 +21,8 @@ def rules(model):
     [
         r"\frac{dx}{dt} = r x \left(1 - \frac{x}{K}\right)",
         r"$$\dot{x} = rx\bigl(1-\dfrac xK\bigr). \tag{3}$$",
-        "\\begin{equation}\\label{eq:one}\n\\frac{\\mathrm{d}x(t)}{\\mathrm{d}t} = r x(t) \\left[1 - \\frac{x(t)}\n{K}\\right]\n\\end{equation}",
+        "\\begin{equation}\\label{eq:one}\n\\frac{\\mathrm{d}x(t)}{\\mathrm{d}t} "
+        "= r x(t) \\left[1 - \\frac{x(t)}\n{K}\\right]\n\\end{equation}",
         r"\begin{aligned} x' &= r \cdot x \\ &\quad \times (1 - x/K) \end{aligned} \quad (2.1)",
         r"\frac{d}{dt} x = rx\{1 - x/K\}",
         "dx/dt = rx(1 − x/K),   (4)",
