@@ -106,7 +106,7 @@ def test_differences_from_what_was_written_are_noted(line, note):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("y'=besselj(0,x)", r"Bessel functions \(besselj\) are not supported"),
+        ("y'=lgamma(x)", r"gamma functions \(lgamma\) are not supported"),
         ("markov z 2", "Markov variables"),
         ("special k=conv(even,3,1,w,x)", "network sums"),
         ("y(t)=int{exp(-t)#x}", "Volterra"),
