@@ -1,6 +1,7 @@
 """Tables and paragraphs for a terminal or a notebook, in which a user's text stays text."""
 
 import html
+import math
 import re
 from collections.abc import Sequence
 
@@ -40,3 +41,10 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int |
 def paragraph(words: str) -> str:
     """Write a paragraph of plain text as HTML."""
     return f"<p>{escape(words)}</p>"
+
+
+def to_its_error(value: float, error: float) -> str:
+    """Write a number and its error, with no digit beyond that of the error, and at most ten."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.10g} ± {error:.0e}"
+    return f"{round(value, -int(f'{error:.0e}'.partition('e')[2])) + 0.0:.10g} ± {error:.0e}"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -159,7 +160,8 @@ def stretches(branches: Sequence[Branch], model: Model, diagram: OrbitDiagram | 
         if b - a < _THINNEST * (high - low):
             continue
         stable = [span for span in spans if span.low < (a + b) / 2 < span.high]
-        words = list(map(_named, stable))
+        # A branch that turns back, as at a pitchfork, is stable on both of its halves.
+        words = [name if count == 1 else f"{count} × {name}" for name, count in Counter(map(_named, stable)).items()]
         for fate, first, last, members in irregular:
             # Within chaos, a stable solution that no chaotic run lies beside is a window.
             coexists = all(((members > span.low) & (members < span.high)).any() for span in stable)

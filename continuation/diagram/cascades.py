@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from continuation.diagram.branch import Branch
 from continuation.diagram.kinds import Kind
 from continuation.diagram.solution import SpecialPoint
+from continuation.display import to_its_error
 
 FEIGENBAUM = 4.669201609102990
 # Gaps that shrink by less than this ratio are too far from a geometric series to be summed as one.
@@ -55,8 +56,8 @@ class Cascade:
         text = f"{first.label} to {last.label}, orders {first.order} to {last.order}"
         if self.ratios:
             text += "; ratios " + ", ".join(f"{ratio:.4f}" for ratio in self.ratios)
-        if self.accumulation is not None:
-            text += f"; accumulates at {self.parameter} = {self.accumulation:.10g} ± {self.error:.0e}"
+        if self.accumulation is not None and self.error is not None:
+            text += f"; accumulates at {self.parameter} = {to_its_error(self.accumulation, self.error)}"
         return text
 
     def __repr__(self) -> str:

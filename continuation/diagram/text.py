@@ -107,7 +107,8 @@ def _attracting(part: Sequence[Stretch]) -> str:
     names = list(dict.fromkeys(name for each in part for name in each.attractors))
     if len(part) > 1 and names:
         return f"in {len(part)} narrow stretches, {'; '.join(names)}"
-    count = sum(name.endswith(")") for name in names) + any(not name.endswith(")") for name in names)
+    count = sum(int(name.partition(" × ")[0]) if " × " in name else 1 for name in names if name.endswith(")"))
+    count += any(not name.endswith(")") for name in names)
     several = {0: "", 1: "", 2: "; bistable"}.get(count, "; multistable")
     return (", ".join(names) or "nothing that was found") + several
 

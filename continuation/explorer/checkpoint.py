@@ -26,6 +26,7 @@ class Checkpoint:
         self.folder = self.path.with_name(self.path.name + ".partial")
         self._resumed = resume and not self._parts()
         self._stale = [] if resume else self._parts()
+        self._is_continued = False
         if resume:
             self._resume()
 
@@ -43,6 +44,7 @@ class Checkpoint:
                 f"{self.folder if parts else self.path}: cannot resume, as it comes from another model, range or "
                 "settings; repeat the earlier ones, or start afresh"
             )
+        self._is_continued = all(map(self._is_same_run, whole))
         adopt(self.explorer, _distinct([*filter(self._is_same_run, whole), *parts]))
 
     def keep(self, branch: Branch) -> None:
@@ -57,7 +59,7 @@ class Checkpoint:
         """Write the whole diagram, and only then remove its parts. An interrupt never replaces another run's file."""
         if interrupted and self.path.exists() and not self._resumed:
             return
-        hdf5.save(diagram, self.path)
+        hdf5.save(diagram, self.path, keep=not self._is_continued)
         with contextlib.suppress(OSError):
             for part in (*self._parts()[::-1], *self.folder.glob(".*.part")):
                 part.unlink()

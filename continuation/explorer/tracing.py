@@ -15,8 +15,9 @@ from continuation.diagram.solution import SpecialPoint
 from continuation.explorer.recognition import reach, same_point
 from continuation.explorer.winding import end_if_retracing, end_if_spike_adding, snaking_limit
 from continuation.follower.blocks import Block
-from continuation.follower.curve import Ending, Found, Sample
+from continuation.follower.curve import Ending, Event, Found, Sample
 from continuation.follower.follower import Follower, Track
+from continuation.follower.location import Arc, UnresolvedError
 from continuation.follower.strides import LEAD
 from continuation.problems.base.problem import Problem
 from continuation.problems.base.start import Start
@@ -33,6 +34,8 @@ _BEHIND = 0.25
 _SAME_WAY = 0.3
 # A branch whose problem changes this often is gaining crossings without end.
 _MOST_STRETCHES = 500
+# A test function's sign beside a start is read this share of the longest step away, where it is clear of its noise.
+_BESIDE_START = 0.05
 # A branch stands still if its parameter moves by less than the first share of its unit, of which the second is the
 # error of the mesh. It has left that place at so many times the distance.
 _STEEP, _MESH_ERROR, _CLEAR = 1e-4, 1e-8, 100
@@ -69,7 +72,11 @@ def trace(start: Start, watch: Watch | None = None, max_step: float | None = Non
         endings.append(ending)
         if ending.reason == CLOSED:
             break
-    rows = [*(_reversed(halves[1]) if len(halves) > 1 else []), _Row(problem, start.centre, start.parent), *halves[0]]
+    rows = [
+        *(_reversed(halves[1]) if len(halves) > 1 else []),
+        _Row(problem, start.centre, start.parent or _special_centre(start)),
+        *halves[0],
+    ]
     if len(endings) == 1:
         edge = np.flatnonzero(start.centre.walls[: problem.box.count] < _ON_EDGE)
         edge = edge[start.halves[0].walls[edge] > start.centre.walls[edge] + _LEAVING]
@@ -92,6 +99,26 @@ def trace(start: Start, watch: Watch | None = None, max_step: float | None = Non
                 "but no special point could be located there"
             )
     return Traced(branch, marks, endings[::-1], doubts)
+
+
+def _special_centre(start: Start) -> Found | None:
+    """Identify the start of a curve if a test function passes zero just there, which neither half would notice."""
+    problem, centre = start.problem, start.centre
+    vanishing = np.flatnonzero(np.abs(centre.tests) <= centre.noise)
+    if not problem.family.condition or len(start.halves) < 2 or not len(vanishing):
+        return None
+    step = _BESIDE_START * problem.control.max_step
+    try:
+        ahead, behind = (Arc(problem, half)(step) for half in start.halves)
+        least = np.minimum(np.abs(ahead.tests) - ahead.noise, np.abs(behind.tests) - behind.noise)
+        for i in vanishing[((ahead.tests * behind.tests < 0) & (least > 0))[vanishing]][:1].tolist():
+            doubt = 2 * step * centre.noise / abs(ahead.tests[i] - behind.tests[i])
+            error = doubt * float(np.abs(centre.tangent[-problem.free :]).max())
+            found = problem.identify(Event(centre, (i,), False, doubt, error, behind.reversed(), 2 * step))
+            return found if isinstance(found, Found) else None
+    except UnresolvedError:
+        pass
+    return None
 
 
 def _reversed(rows: list[_Row]) -> list[_Row]:

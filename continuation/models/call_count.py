@@ -6,12 +6,12 @@ from typing import NamedTuple
 import symengine as se
 
 from continuation.models.functions import Expr
-from continuation.models.syntax import Node, Source, walk
+from continuation.models.syntax import Node, Source
 
 #: The most different calls that writing out one expression may make. Each takes up to a few milliseconds.
 MAX_CALLS = 5_000
-# Calls that are nested deeper than this are refused when they are written out.
-_DEEPEST = 200
+#: The deepest nesting of operations, with those inside called functions. It keeps within Python's recursion.
+MAX_LEVEL = 200
 
 
 class Definition(NamedTuple):
@@ -34,25 +34,29 @@ class CallCounter:
     def check(self, tree: Node, source: Source, name: str = "") -> None:
         """Raise `InputError` if an expression makes too many. Functions must come in order, each with its `name`."""
         calls = self._calls_in(tree) if self._functions else []
-        self._bounds[name] = sum(1 + self._bounds.get(call.text, 0) for call in calls)
+        self._bounds[name] = sum(1 + self._bounds.get(call.text, 0) for call, _ in calls)
         if self._bounds[name] <= MAX_CALLS:
             return
         limit = len(self._seen) + MAX_CALLS
-        waiting: list[tuple[Node, dict[str, Expr], int]] = [(call, {}, 0) for call in calls]
+        waiting: list[tuple[Node, dict[str, Expr], int]] = [(call, {}, level) for call, level in calls]
         while waiting:
             call, local, depth = waiting.pop()
+            if depth > MAX_LEVEL:
+                raise source.error(calls[0][0].column, f"operations are nested deeper than the limit of {MAX_LEVEL}")
             values = [self._value(child, local) for child in call.children]
-            if (key := (call.text, *values)) not in self._seen and depth < _DEEPEST:
+            if (key := (call.text, *values)) not in self._seen:
                 self._seen.add(key)
                 bound = dict(zip(self._functions[call.text].arguments, values))
-                waiting += [(inner, bound, depth + 1) for inner in self._inner[call.text]]
+                waiting += [(inner, bound, depth + level) for inner, level in self._inner[call.text]]
             if len(self._seen) > limit:
                 raise source.error(
-                    calls[0].column, f"written out, the expression's calls pass the limit of {MAX_CALLS:,}"
+                    calls[0][0].column, f"written out, the expression's calls pass the limit of {MAX_CALLS:,}"
                 )
 
-    def _calls_in(self, tree: Node) -> list[Node]:
-        return [node for node in walk(tree) if node.kind == "call" and node.text in self._functions]
+    def _calls_in(self, node: Node, level: int = 1) -> list[tuple[Node, int]]:
+        """Return the calls of the model's own functions, each with its depth in the tree."""
+        inner = [call for child in node.children for call in self._calls_in(child, level + 1)]
+        return [(node, level), *inner] if node.kind == "call" and node.text in self._functions else inner
 
     def _value(self, node: Node, local: Mapping[str, Expr]) -> Expr:
         if node.kind == "name":

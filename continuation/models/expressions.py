@@ -11,7 +11,7 @@ import symengine as se
 from continuation.errors import InputError, suggestion
 from continuation.models import removable
 from continuation.models.bessel import OrderError
-from continuation.models.call_count import CallCounter, Definition
+from continuation.models.call_count import MAX_LEVEL, CallCounter, Definition
 from continuation.models.delays import Lagged
 from continuation.models.functions import FUNCTIONS, RELATIONS, ZERO, Expr, indicator, power, truth
 from continuation.models.syntax import NAME, NEUTRAL, Node, Source, canonical, is_name, parse, spelt_out, walk
@@ -134,8 +134,8 @@ class Scope:
         if node.kind == "call" and self._is_at_present(node):
             return self._named(node, source)
         self._level += 1
-        if self._level > MAX_DEPTH // 2:
-            raise source.error(node.column, f"operations are nested deeper than the limit of {MAX_DEPTH // 2}")
+        if self._level > MAX_LEVEL:
+            raise source.error(node.column, f"operations are nested deeper than the limit of {MAX_LEVEL}")
         own = self.definitions.get(self.resolve(node.text)) if node.kind == "call" else None
         if node.kind == "call" and node.text in ("if", "where") and len(node.children) == 3 and not own:
             parts = self._branches(node, source, local)

@@ -22,8 +22,14 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,200}?encoding\s*=\s*[\"']([\w.-]+)")
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 # The first and last lines of a block that was copied from Markdown.
 _FENCE = re.compile(r"\A```\w*$|^```(?=\s*\Z)", re.MULTILINE)
-_NOT_TEXT = {b"\x89HDF": "an HDF5 file, such as a diagram", b"PK\x03\x04": "a zip archive or an office document",
-             b"%PDF": "a PDF file", b"{\\rtf": "rich text", b"\x1f\x8b": "a gzip archive"}  # fmt: skip
+_NOT_TEXT = {
+    b"\x89HDF": "an HDF5 file, such as a diagram",
+    b"PK\x03\x04": "a zip archive or an office document",
+    b"%PDF": "a PDF file",
+    b"{\\rtf": "rich text",
+    b"\x1f\x8b": "a gzip archive",
+    **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"), "a picture"),
+}
 
 
 def read_file(path: Path, build: Callable[[str, str], Model]) -> Model:
@@ -71,7 +77,7 @@ def decode(raw: bytes) -> tuple[str, int | None]:
     text = re.sub(r"\r\r?\n|\r", "\n", text)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError("this is not a text file: it holds zero bytes")
+        raise InputError("this is not a text file; a model file is plain text")
     stray = re.search("[\udc80-\udcff]", text)
     guessed = text.count("\n", 0, stray.start()) + 1 if stray else None
     return _FENCE.sub("", text.translate(_WINDOWS)), guessed

@@ -45,12 +45,12 @@ _MISTAKEN = {
 _WORDS: dict[str, Any] = {str(word): word for word in (*Kind, *On, *Criticality)}
 
 
-def save(diagram: Diagram, path: str | os.PathLike[str]) -> Path:
+def save(diagram: Diagram, path: str | os.PathLike[str], *, keep: bool = True) -> Path:
     """Write a diagram. The file is built in memory and put in place in one step."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=LAYOUT, track_order=True) as file:
         write_diagram(file, diagram)
-    return write_atomically(path, image.getbuffer())
+    return write_atomically(path, image.getbuffer(), keep=keep)
 
 
 def load(path: str | os.PathLike[str], tools: Tools) -> Diagram:

@@ -15,13 +15,16 @@ from continuation.errors import InputError, shorten, suggestion
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour.basins import CAVEAT, Basins
 from foldline._analyses.behaviour.shares import BasinShares
-from foldline._figures.portrait import draw_equilibrium
+from foldline._figures.drawing import draw
+from foldline._figures.portrait import equilibrium_stroke
 from foldline._figures.sheet import canvas, finish, keep_view, legend, title
 from foldline._figures.solutions import draw_sample, wraps
 from foldline._figures.style import COLOURS, colour, line, literal, named
 
 _GREYS = {"escape": (0.86, 0.76), "undetermined": (0.35, 0.45, 0.25, 0.55), "outside": (1.0,)}
 _MOST_LISTED = 12
+# The tints of the attractors in turn, whose lightness then differs in grey too.
+_STRENGTHS = (0.75, 0.3, 0.55, 0.15, 0.9, 0.45, 1.0)
 
 
 def plot_basins(
@@ -42,7 +45,7 @@ def plot_basins(
         index = index[..., index.shape[-1] // 2]
     figure, (panel,) = canvas(ax, path, size=(7.0, 6.4 if len(names) == 2 else 3.0))
     keep_view(xlim, ylim)
-    colours, across = _colours([fate.kind for fate in basins.attractors]), basins.axes[names[0]]
+    colours, across = fate_colours([fate.kind for fate in basins.attractors]), basins.axes[names[0]]
     up = basins.axes[names[1]] if len(names) == 2 else np.array([-0.5, 0.5])
     panel.pcolormesh(
         across, up, colours[np.resize(index.T, (len(up), len(across)))], shading="nearest", rasterized=True
@@ -83,7 +86,7 @@ def plot_shares(shares: BasinShares, path: PathLike | None = None, *, ax: Axes |
     """Stack the shares of the fates, as a band for each value of the parameter."""
     figure, (panel,) = canvas(ax, path, size=(7.6, 5.0))
     kinds = {fate.description: fate.kind for result in shares.basins for fate in result.attractors}
-    colours = _colours([kinds.get(name, "") for name in shares.shares])
+    colours = fate_colours([kinds.get(name, "") for name in shares.shares])
     labels = [textwrap.fill(literal(name), 34) for name in shares.shares]
     bands = panel.stackplot(
         shares.values,
@@ -101,13 +104,13 @@ def plot_shares(shares: BasinShares, path: PathLike | None = None, *, ax: Axes |
     return finish(figure, path)
 
 
-def _colours(kinds: list[str]) -> np.ndarray:
+def fate_colours(kinds: list[str]) -> np.ndarray:
     """Give attractors tints of the palette, and the other fates greys."""
     groups = [kind if kind in _GREYS else "" for kind in kinds]
     colours = []
     for i, group in enumerate(groups):
         lap, place = divmod(groups[:i].count(group), len(_GREYS.get(group, COLOURS[:-1])))
-        strength = (0.55, 1.0, 0.25)[lap % 3]
+        strength = _STRENGTHS[(place + 2 * lap) % len(_STRENGTHS)]
         colours.append(
             np.full(3, _GREYS[group][place]) if group else 1 - strength * (1 - np.array(to_rgb(colour(place))))
         )
@@ -118,7 +121,7 @@ def _draw_solution(ax: Axes, solution: Solution, names: list[str], angles: Angle
     profile = solution.profile
     points = np.column_stack([profile[names[0]], profile[names[1]] if len(names) == 2 else 0 * profile[names[0]]])
     if solution.record.stationary:
-        draw_equilibrium(ax, solution, angles.wrapped(points)[0])
+        draw(ax, [equilibrium_stroke(solution, angles.wrapped(points)[0])])
     elif solution.record.continuous and solution.model.forcing_period is None:
         draw_sample(ax, points, angles, True, color="black", **line(solution.stability))
     else:

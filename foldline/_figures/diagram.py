@@ -1,37 +1,37 @@
 """The bifurcation diagram."""
 
 import contextlib
-import itertools
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from continuation.arrays import Array
+from continuation.arrays import TINY, Array
 from continuation.compiled.system import LARGEST_DENSE, System
 from continuation.diagram.attraction import irregular_values
-from continuation.diagram.branch import Branch, Segment, title_of
+from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.kinds import Kind, Stability
-from continuation.diagram.text import words
+from continuation.diagram.kinds import Kind
 from continuation.errors import InputError
 from continuation.explorer.audit.enlargement import enlarged
 from continuation.models.entries import Interval
+from continuation.models.model import is_hybrid
 from continuation.storage.atomic import PathLike
 from foldline._figures import views
+from foldline._figures.drawing import draw
+from foldline._figures.fonts import mend_fonts
 from foldline._figures.labelling import Label, label_points
 from foldline._figures.look import choices
-from foldline._figures.orbit_diagram import draw_exponents, scanned_points
+from foldline._figures.orbit_diagram import exponent_strokes, scanned_points
 from foldline._figures.sheet import canvas, finish, keep_view, legend, settle, title
-from foldline._figures.style import COLOURS, colour, dots, ink, line, literal, marker, named, paper, small
+from foldline._figures.stretches import Colours, branch_colours, joined, line_key, marker_key, stretches_of
+from foldline._figures.style import dots, ink, line, literal, marker, named, paper, small, tint
 from foldline._formats.quantities import (
     axis,
-    branch_groups,
     branches_in_view,
     curves,
     listed,
@@ -41,10 +41,10 @@ from foldline._formats.quantities import (
 )
 from impulsive.runner import runner_of
 
-Colours = dict[Branch, tuple[str, str]]
-
 _MOST_PANELS = 4
 _CYCLES_DRAWN = 24
+# The steps along an envelope are halved so often, which hides their corners at any size of figure.
+_HALVINGS = 2
 # The whole range is drawn this much wider than its enlarged part, which leaves room for the labels of both.
 _WHOLE_TO_DETAIL = 1.7
 
@@ -93,7 +93,9 @@ def plot_diagram(
     if detail:
         grid[0][1].set_title("shaded range, enlarged", fontsize=small())
     drawn = [b for b in branches if any(_has(b, x, name) for name in names)]
-    hidden = {colours[b] for b in drawn} - {colours[b] for b in drawn if any(_is_in_view(row[0], b) for row in grid)}
+    hidden = {colours[b] for b in drawn if b.segments} - {
+        colours[b] for b in drawn if any(_is_in_view(row[0], b) for row in grid)
+    }
     suffixes = {b: " (beyond the view)" * (colours[b] in hidden and not (xlim or ylim or ax)) for b in drawn}
     entries = legend_entries(drawn, {b: (colours[b][0], colours[b][1] + suffixes[b]) for b in drawn})
     if any(each.get_label() == "_attractor" for row in grid for each in row[0].lines):
@@ -168,30 +170,20 @@ def _draw_panel(
             set_scale("log")
     runs = diagram.orbit_diagram if "lyapunov" in names else telling_runs(diagram)
     labels = draw_branches(ax, branches, colours, x, y, over_chaos=len(irregular_values(runs)) > 0)
-    across, up = scanned_points(runs, next(iter(diagram.vary)), x, y)
     if y == "lyapunov":
-        across, up = draw_exponents(ax, diagram, {b: colours[b][0] for b in colours}, x, np.array([across, up]))
-    elif len(up):
-        ax.plot(across, up, rasterized=True, label="_attractor", **dots(1.2 if len(up) > 30_000 else 1.9))
+        draw(ax, strokes := list(exponent_strokes(diagram, {b: colours[b][0] for b in colours}, x)))
+        ax.axhline(0, color="0.6", linewidth=0.7)
+    elif len((scanned := scanned_points(runs, next(iter(diagram.vary)), x, y))[0]):
+        ax.plot(*scanned, rasterized=True, label="_attractor", **dots(1.2 if len(scanned[0]) > 30_000 else 1.9))
     if limits[0]:
         ax.set_xlim(limits[0])
-    low, high = ax.get_xlim()
-    up = up[(across >= low) & (across <= high)]
-    if y == "lyapunov" and len(up):
-        up = np.append(views.usual_exponents(up), 0.0)
-    if len(up):
-        # Beside attractors, an equilibrium that only ever repels is not worth the height that it would take.
-        branches = [b for b in branches if b.points or not (b.records.stationary and b.records.unstable.all())]
-    if view := limits[1] or views.fitted(
-        views.heights(branches, (x, y), (low, high), up, positive=_keeps_signs(diagram), log=logs[1]), logs[1]
-    ):
+    if y == "lyapunov":
+        view = limits[1] or views.exponent_view(strokes, ax.get_xlim())
+    else:
+        view = limits[1] or views.height_view(diagram, branches, names, ax.get_xlim(), log=logs[1])
+    if view:
         ax.set_ylim(view)
     return labels
-
-
-def _keeps_signs(diagram: Diagram) -> bool:
-    model = diagram.model
-    return not model.domain and model.symbolic.external is None and System(model, model.vary).keeps_signs
 
 
 def _enlarge(row: list[Axes], diagram: Diagram, labels: list[Label]) -> None:
@@ -210,13 +202,8 @@ def _enlarge(row: list[Axes], diagram: Diagram, labels: list[Label]) -> None:
         bottom, top = min(up for _, up in inside), max(up for _, up in inside)
         if 1e-9 * abs(top) < top - bottom < 0.1 * np.ptp(part.get_ylim()):
             part.set_ylim(bottom - 3 * (top - bottom), top + (top - bottom))
-    whole.fill_between((low, high), *part.get_ylim(), color=_tint(0.12), linewidth=1, zorder=0)
-    part.set_facecolor(_tint(0.04))
-    part.locator_params(axis="x", nbins=3)
-
-
-def _tint(share: float) -> Any:
-    return tuple((1 - share) * np.array(to_rgb(paper())) + share * np.array(to_rgb(ink())))
+    whole.fill_between((low, high), *part.get_ylim(), color=tint(0.12), linewidth=1, zorder=0)
+    part.set_facecolor(tint(0.04))
 
 
 def annotate(
@@ -232,8 +219,10 @@ def annotate(
         title(axes[0], diagram.model.name + ("" if diagram.complete else " (incomplete)"))
     settle()
     ranks = {point.label: (-len(point.family.free), point.order or 0) for point in diagram.points()}
+    labels = labels if choices().has_labels else [[] for _ in labels]
     for handles in (entries, [*entries, crowd_entry()]):
         key = legend(axes[0], handles, own=own)
+        mend_fonts(figure)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.draw_without_rendering()
@@ -255,24 +244,21 @@ def crowd_entry() -> Line2D:
 def draw_branches(
     ax: Axes, branches: Sequence[Branch], colours: Colours, x: str, y: str, *, over_chaos: bool = False
 ) -> list[Label]:
-    """Draw the segments and the markers, and return the labels with their places.
-
-    Chaos is full of unstable orbits, so `over_chaos` those of higher orders are faint, and lie under its dots.
-    """
+    """Draw the stretches and the markers, and return the labels with their places."""
     labels: dict[str, Label] = {}
     for branch in branches:
         if (across := curves(branch, x)) is None or (up := curves(branch, y)) is None:
             continue
         across, up = np.broadcast_arrays(across, up)
         if in_phase_space := branch.records.continuous and {x, y} <= set(branch.state):
-            draw_cycles(ax, branch, colours[branch][0], (x, y))
+            if branch.segments:
+                draw_cycles(ax, branch, colours[branch][0], (x, y))
             across, up = branch.state[x][:, None], branch.state[y][:, None]
         turn = _turn(branch, y)
-        for segment in () if in_phase_space else drawn_segments(branch):
-            style = line_style(branch, segment.stability)
-            if over_chaos and (branch.order or 1) > 1 and segment.stability != Stability.STABLE:
-                style |= {"alpha": 0.7 / np.sqrt(branch.order or 1), "linewidth": 0.5, "zorder": 0.5}
-            ax.plot(*_cut(turn, *joined(segment, across, up)), color=colours[branch][0], label=branch.label, **style)
+        for stretch in () if in_phase_space else stretches_of(branch, colours[branch][0], over_chaos=over_chaos):
+            path = _cut(turn, *joined(stretch, across, up))
+            is_envelope = branch.records.continuous and not is_hybrid(branch.family.model)
+            ax.plot(*(_smoothed(*path) if is_envelope else path), label=branch.label, **stretch.style)
         for i, point in branch.points.items():
             if point.label not in labels:
                 top = int(np.argmax(up[i]))
@@ -282,17 +268,25 @@ def draw_branches(
     return list(labels.values())
 
 
-def drawn_segments(branch: Branch) -> list[Segment]:
-    """Return the stretches that have one style. A curve is solid, but dashed where it is subcritical."""
-    if not branch.condition:
-        return branch.segments
-    verdicts = branch.criticality
-    # A special point, or a solution without a verdict, takes that of the step beside it.
-    steps = [verdicts[i + 1] if i in branch.points or not verdicts[i] else verdicts[i] for i in range(len(branch) - 1)]
-    runs = [
-        (dashed, list(run)) for dashed, run in itertools.groupby(range(len(steps)), lambda i: steps[i] == "subcritical")
-    ]
-    return [Segment(run[0], run[-1] + 1, Stability.UNSTABLE if dashed else Stability.STABLE) for dashed, run in runs]
+def _smoothed(across: Array, up: Array) -> tuple[Array, Array]:
+    """Put points between those of a line, on the parabolas through their neighbours.
+
+    The correction is the lesser of those from both sides, so that a corner, as of a canard, does not overshoot.
+    """
+    points = np.column_stack([across, up])
+    for _ in range(_HALVINGS if len(points) > 3 else 0):
+        steps = np.diff(points, axis=0)
+        lengths = (
+            np.linalg.norm(steps / (np.fmax.reduce(points) - np.fmin.reduce(points) + TINY), axis=1, keepdims=True)
+            + TINY
+        )
+        bends = np.diff(steps / lengths, axis=0) / (lengths[1:] + lengths[:-1])
+        before, after = np.vstack([bends[:1], bends]), np.vstack([bends, bends[-1:]])
+        before, after = np.where(np.isnan(before), after, before), np.where(np.isnan(after), before, after)
+        bend = np.where(before * after > 0, np.where(np.abs(before) < np.abs(after), before, after), 0.0)
+        middles = points[:-1] + steps / 2 - np.clip(bend * lengths**2 / 4, -np.abs(steps) / 2, np.abs(steps) / 2)
+        points = np.insert(points, np.arange(1, len(points)), middles, axis=0)
+    return points[:, 0], points[:, 1]
 
 
 def _turn(branch: Branch, name: str) -> float:
@@ -309,24 +303,6 @@ def _cut(turn: float, across: Array, up: Array) -> tuple[Array, Array]:
     return np.insert(across, jumps, np.nan), np.insert(up, jumps, np.nan)
 
 
-def joined(segment: Segment, *coordinates: Array) -> list[Array]:
-    """Join the curves of a segment into one line with gaps.
-
-    It runs from left to right, so that the dashes of mirror images, which coincide, do not add up to a solid line.
-    """
-    rows = np.arange(segment.first, segment.last + 1)
-    rows = rows[:: 1 if coordinates[0][rows[0], 0] <= coordinates[0][rows[-1], 0] else -1]
-    return [np.vstack([values[rows], np.full(values.shape[1], np.nan)]).T.ravel() for values in coordinates]
-
-
-def line_style(branch: Branch, stability: str) -> dict[str, Any]:
-    """Return the style of a segment. Orbits of high order are thin, to let the orbit diagram show between them."""
-    style = line(stability)
-    if branch.records.discrete and not branch.condition:
-        style["linewidth"] *= max(0.35, 0.85 / (branch.order or 1) ** 0.4)
-    return style | {"zorder": 2 + (stability == Stability.STABLE)}
-
-
 def draw_cycles(ax: Axes, branch: Branch, shade: str, names: Sequence[str]) -> None:
     """Draw some of a branch's cycles whole, evenly spaced, for a view with two or more states on its axes."""
     ends = np.hstack([values for name in names if (values := curves(branch, name)) is not None])
@@ -339,23 +315,8 @@ def draw_cycles(ax: Axes, branch: Branch, shade: str, names: Sequence[str]) -> N
         ax.plot(*loop, color=shade, linewidth=0.6, linestyle=line(cycle.stability)["linestyle"], label=branch.label)
 
 
-def branch_colours(branches: Sequence[Branch]) -> Colours:
-    """Give each branch a colour and a legend entry of its own or, if they are many, one for each sort."""
-    groups, chosen = sorted(branch_groups(branches, len(COLOURS)).items(), key=lambda each: each[1]), choices().by_label
-    own = {b: (chosen[b.label], f"{b.label} {title_of(b)}") for b in branches if b.label in chosen}
-    return {branch: own.get(branch, (colour(i), name)) for branch, (i, name) in groups}
-
-
 def legend_entries(branches: Sequence[Branch], colours: Colours, kinds: Iterable[str] | None = None) -> list:
     """Return entries for the colours and the line styles that appear, and for the markers, or those of some `kinds`."""
-    used = {segment.stability for branch in branches if not branch.condition for segment in branch.segments}
     own = (point.kind for branch in branches for point in branch.points.values())
-    kinds = dict.fromkeys(own if kinds is None else kinds)
-    keys = dict.fromkeys((to_hex(each), name) for branch, (each, name) in colours.items())
-    return [
-        *(Line2D([], [], color=each, linewidth=4, label=literal(words(name))) for each, name in keys),
-        *(Line2D([], [], color=_tint(0.7), label=str(name), **line(name)) for name in Stability if name in used),
-        *[Line2D([], [], color=_tint(0.7), label="subcritical", **line(Stability.UNSTABLE))]
-        * any("subcritical" in branch.criticality for branch in branches),
-        *(Line2D([], [], label=literal(words(kind)), **marker(kind)) for kind in kinds),
-    ]
+    key = line_key(branches, colours) | marker_key(own if kinds is None else kinds)
+    return [Line2D([], [], label=literal(label), **style) for label, style in key.items()]

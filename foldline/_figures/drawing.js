@@ -4,9 +4,8 @@
 
 const element = (id) => document.getElementById(id);
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
-const LINES = { stable: ["solid", 2.4], unstable: ["6px,5px", 1.4], undetermined: ["1px,4px", 1.6] };
 const MOST_LABELS = 16;
-let data = null, chosen = null;
+let data = null, chosen = null, areAxesChosen = false;
 
 // Plotly reads tags and entities in its labels.
 const inert = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
@@ -31,11 +30,25 @@ function unpack(text) {
   return Array.from({ length: width }, (_, column) => numbers.filter((_, i) => i % width === column));
 }
 
-function branchTraces(branch, number, [x, y]) {
+// Strokes come as traces whose coordinates are packed. Plotly's time goes by the trace, so those that look alike are joined.
+function strokeTraces(strokes) {
+  const groups = new Map(), named = new Set();
+  for (const { x, y, ...style } of strokes) {
+    const key = JSON.stringify(style), { name } = style;
+    if (!groups.has(key)) {
+      const showlegend = Boolean(name) && !named.has(name) && Boolean(named.add(name));
+      groups.set(key, { ...style, x: [], y: [], name: inert(name ?? ""), legendgroup: name ?? "", showlegend, hoverinfo: "skip" });
+    }
+    const trace = groups.get(key);
+    [trace.x, trace.y] = [trace.x.concat(Array.from(floats(x)), NaN), trace.y.concat(Array.from(floats(y)), NaN)];
+  }
+  return [...groups.values()];
+}
+
+function branchTraces(branch, number, [x, y], plane) {
   const across = branch.values[x], up = branch.values[y];
-  const trace = (stability, width) => ({
-    x: [], y: [], customdata: [], mode: "lines", hoverinfo: "text", hovertext: [], showlegend: false,
-    legendgroup: branch.group, line: { color: branch.colour, dash: LINES[stability][0], width },
+  const trace = (style) => ({
+    ...structuredClone(style), x: [], y: [], customdata: [], hoverinfo: "text", hovertext: [], showlegend: false, legendgroup: branch.group,
   });
   const add = (line, u, v, i) => {
     line.x.push(u);
@@ -47,14 +60,15 @@ function branchTraces(branch, number, [x, y]) {
     const stride = Math.ceil(branch.profiles.length / 24);
     return branch.profiles.flatMap((packed, i) => {
       if (i % stride) return [];
-      const columns = unpack(packed), line = trace(branch.stability[i], 0.8);
+      const columns = unpack(packed), line = trace(data.styles[branch.stability[i]]);
+      Object.assign(line.line, { color: branch.colour, width: 0.8 });
       columns[0].forEach((_, k) => add(line, columns[stateOf(x) + 1][k], columns[stateOf(y) + 1][k], i));
       return [line];
     });
   }
   const count = Math.max(across[0].length, up[0].length);
-  return branch.segments.map(([first, last, stability]) => {
-    const line = trace(stability, LINES[stability][1] / Math.max(1, count / 2) ** 0.3);
+  return (plane ? branch.inPlane : branch.stretches).map(([first, last, style]) => {
+    const line = trace(style);
     for (let column = 0; column < count; column++) {
       for (let i = first; i <= last; i++) add(line, cell(across[i], column), cell(up[i], column), i);
       add(line, null, null, last);
@@ -80,10 +94,15 @@ function place(branch, i, [x, y]) {
   return [cell(branch.values[x][i], top), cell(up, top)];
 }
 
+// With only parameters on the axes, the branches of one parameter are level lines that say nothing.
+const isPlane = (view) => view.every((axis) => axis < data.varied) && data.branches.some((branch) => branch.curve);
+
 function pointTraces(shown, view) {
   const places = new Map();
   for (const [number, branch] of shown) {
-    for (const [i, label] of branch.points) if (!places.has(label)) places.set(label, [number, i, place(branch, i, view)]);
+    branch.points.forEach(([i, label], k) => {
+      if (!places.has(label) && (!isPlane(view) || branch.marked?.[k])) places.set(label, [number, i, place(branch, i, view)]);
+    });
   }
   const named = labelled(places);
   const traces = new Map();
@@ -93,7 +112,7 @@ function pointTraces(shown, view) {
       traces.set(point.kind, {
         x: [], y: [], text: [], hovertext: [], customdata: [], name: inert(point.words), mode: "markers+text",
         textposition: "top right", hoverinfo: "text", meta: "points",
-        marker: { symbol: point.symbol, size: 9, color: point.fill, line: { color: "black", width: 1.2 } },
+        marker: point.marker,
       });
     }
     const trace = traces.get(point.kind);
@@ -129,21 +148,26 @@ function scanTraces([x, y]) {
   return [{ x: dots(data.scan[x]), y: dots(data.scan[y]), mode: "lines", line, name: "attractor", hoverinfo: "skip" }];
 }
 
-// Each region is filled, and its number stands at its sample.
+// Each region is filled.
 function regionTraces([x, y]) {
   const named = new Set();
   const fills = data.regions.map(({ outline, colour, attractors }) => ({
     x: outline[x], y: outline[y], mode: "none", fill: "toself", fillcolor: colour, hoverinfo: "skip", meta: "region",
     name: inert(attractors), legendgroup: `region ${attractors}`, showlegend: !named.has(attractors) && Boolean(named.add(attractors)),
   }));
-  const each = (part) => data.regions.map(part);
   const sampled = data.sampled.map((line, k) => ({
-    x: line[x], y: line[y], mode: "lines", line: { color: "#444", width: 1.4, dash: "1px,3px" }, hoverinfo: "skip",
-    name: "sampled boundary", legendgroup: "sampled", showlegend: !k,
+    ...data.styles.sampled, x: line[x], y: line[y], hoverinfo: "skip", name: "sampled boundary", legendgroup: "sampled", showlegend: !k,
   }));
-  return [...fills, ...sampled, {
-    x: each((r) => r.parameters[x]), y: each((r) => r.parameters[y]), text: each((r) => String(r.number)), mode: "text",
-    hovertext: each((r) => inert(`region ${r.number}: ${r.attractors}`)), hoverinfo: "text", showlegend: false,
+  return [...fills, ...sampled];
+}
+
+// A region's number stands on a white disc: in the region, or beside it with a line.
+function numberTraces([x, y]) {
+  const each = (part) => data.numbers.map(part), leaders = (axis) => data.numbers.flatMap(([, from, to]) => [from[axis], to[axis], null]);
+  return [{ x: leaders(x), y: leaders(y), mode: "lines", line: { color: "#595959", width: 0.7 }, hoverinfo: "skip", showlegend: false }, {
+    x: each(([, , at]) => at[x]), y: each(([, , at]) => at[y]), text: each(([number]) => String(number)), mode: "markers+text", meta: "numbers",
+    marker: { size: 21, color: "white", line: { color: "#808080", width: 0.7 } }, textfont: { size: 12, color: "black" }, showlegend: false,
+    hovertext: each(([n]) => inert(`region ${n}: ${data.regions.find(({ number }) => number === n).attractors}`)), hoverinfo: "text",
   }];
 }
 
@@ -161,20 +185,34 @@ function ringTrace(view) {
 
 async function draw() {
   const view = axes(), shown = inView(view);
-  // With only parameters on the axes, the branches of one parameter are level lines that say nothing.
-  const plane = view.every((axis) => axis < data.varied) && shown.some(([, branch]) => branch.curve);
-  const lines = shown.filter(([, branch]) => branch.curve || !plane);
-  const keys = [...new Map(lines.map(([, branch]) => [branch.group, branch.colour]))].map(([group, color]) => (
-    { x: [null], y: [null], mode: "lines", line: { color, width: 4 }, name: inert(group), legendgroup: group }));
-  const scale = (id, range) => (element(id).checked ? { type: "log" } : { type: "linear", range: range?.slice() });
+  const plane = isPlane(view), lines = shown.filter(([, branch]) => branch.curve || !plane), hasRegions = plane && view[0] !== view[1];
+  const keys = data.keys[plane ? "plane" : "slice"].map(([name, style]) => ({ ...style, x: [null], y: [null], name: inert(name), legendgroup: name }));
+  const scale = (id, range) => (
+    element(id).checked ? { type: "log", range: range?.[0] > 0 ? range.map(Math.log10) : null } : { type: "linear", range: range?.slice() });
+  const ranges = view.map((axis, k) => (axis < data.varied || (k && !view[0] && data.branches.some((b) => !b.curve)) ? data.ranges[axis] : null));
   const layout = {
-    xaxis: axisStyle(data.axes[view[0]], scale("xlog")), yaxis: axisStyle(data.axes[view[1]], scale("ylog", view[0] ? null : data.ranges[view[1]])),
+    xaxis: axisStyle(data.axes[view[0]], scale("xlog", ranges[0])), yaxis: axisStyle(data.axes[view[1]], scale("ylog", ranges[1])),
     margin: { t: 30, r: 10, b: 45, l: 60 }, hovermode: "closest", showlegend: true, uirevision: [data.axes, view, element("xlog").checked, element("ylog").checked, data.epoch].join(),
     legend: { tracegroupgap: 0, ...(element("diagram").clientWidth < 560 && { orientation: "h", y: -0.2 }) },
   };
-  const traces = [...(plane && view[0] !== view[1] ? regionTraces(view) : []), ...scanTraces(view), ...keys, ...lines.flatMap(([n, branch]) => branchTraces(branch, n, view))];
+  const traces = [
+    ...(hasRegions ? regionTraces(view) : []), ...scanTraces(view), ...keys, ...lines.flatMap(([n, branch]) => branchTraces(branch, n, view, plane)),
+    ...(hasRegions ? numberTraces(view) : []),
+  ];
   await Plotly.react("diagram", [...traces, ...pointTraces(shown, view), ringTrace(view)], layout, CONFIG);
   await relabel();
+  await drawExponents();
+}
+
+// The largest Lyapunov exponent stands below the orbit diagram, on the same stretch of the parameter.
+function drawExponents() {
+  element("exponents").hidden = !data.exponents || axes()[0] !== 0 || isPlane(axes());
+  if (element("exponents").hidden) return null;
+  const { xaxis, _size: { l, r } } = element("diagram")._fullLayout;
+  return Plotly.react("exponents", strokeTraces(data.exponents.strokes), {
+    xaxis: axisStyle("", { type: xaxis.type, range: xaxis.range.slice(), automargin: false }), showlegend: false,
+    yaxis: axisStyle("exponent", { range: data.exponents.range, zeroline: true, automargin: false }), margin: { t: 4, b: 24, l, r },
+  }, { ...CONFIG, staticPlot: true });
 }
 
 function relabel() {
@@ -296,7 +334,12 @@ function fill(id, options, first, stay) {
 }
 
 function listen() {
-  for (const id of ["x", "y", "xlog", "ylog"]) element(id).addEventListener("change", draw);
+  for (const id of ["x", "y", "xlog", "ylog"]) {
+    element(id).addEventListener("change", () => {
+      areAxesChosen = true;
+      return draw();
+    });
+  }
   element("labels").addEventListener("change", relabel);
   matchMedia("(max-width: 600px)").addEventListener("change", draw);  // The legend moves below a narrow figure.
   element("view").addEventListener("change", drawOrbit);
@@ -305,7 +348,7 @@ function listen() {
     if (label) choose(...home(label), label).then(() => element("heading").scrollIntoView({ block: "nearest" }));
   });
   element("diagram").on("plotly_click", ({ points: [hit] }) => hit.customdata && choose(...snapped(hit)));
-  element("diagram").on("plotly_relayout", relabel);
+  element("diagram").on("plotly_relayout", () => [relabel(), drawExponents()]);
 }
 
 // Draw a diagram. If it is to `stay` as the one before, the axes that the user chose are kept.
@@ -313,6 +356,7 @@ async function show(next, stay = false) {
   const isFirst = data === null, few = next.states.slice(0, 4);
   [data, chosen] = [next, null];
   ["x", "y"].forEach((id, k) => fill(id, data.axes.map((name, axis) => [name, axis]), data.first[k], stay));
+  if (!stay) ["xlog", "ylog"].forEach((id, k) => { element(id).checked = data.logs[data.first[k]]; });
   fill("view", [
     ...few.flatMap((a, j) => few.slice(j + 1).map((b, k) => [`${b} against ${a}`, [j, j + 1 + k]])),
     ...data.states.map((name, j) => [`${name} against ${data.clock}`, [-1, j]]),

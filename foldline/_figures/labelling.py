@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from continuation.arrays import Array
+from foldline._figures.look import choices
 from foldline._figures.style import ink, small
 
 # The text, and the place that it names.
@@ -24,18 +25,23 @@ _ANGLES = np.radians([45, 135, 315, 225, 90, 270, 0, 180, 20, 160, 340, 200, 68,
 def label_points(ax: Axes, labels: Sequence[Label], ranks: Mapping[str, tuple[int, int]]) -> tuple[list[Text], bool]:
     """Label the points that are in view, and tell whether all were.
 
-    In a crowd only those of low rank are labelled, and the markers of the rest shrink.
+    In a crowd only those of low rank are labelled, and the markers of the rest shrink, and go where they would overlap.
     """
     scale = 72 / ax.figure.dpi
     frame = ax.bbox.get_points() * scale
     anchors = ax.transData.transform(np.array([label[1:] for label in labels]).reshape(-1, 2)) * scale
     inside = np.flatnonzero(((anchors >= frame[0] - 1) & (anchors <= frame[1] + 1)).all(axis=1)).tolist()
     rank = {i: ranks.get(labels[i][0], (0, 0)) for i in inside}
-    chosen = _uncrowded(sorted(inside, key=rank.__getitem__), rank, anchors)
+    order = sorted(inside, key=rank.__getitem__)
+    chosen = order if choices().asked_points and len(order) <= _MOST_LABELS else _uncrowded(order, rank, anchors)
     texts = _place(ax, [labels[i] for i in chosen], anchors[chosen], anchors[inside])
     left_out = {f"_{labels[i][0]}" for i in inside} - {f"_{text.get_text()}" for text in texts}
+    shown = [i for i in order if f"_{labels[i][0]}" not in left_out]
+    for i in (i for i in order if i not in shown and not choices().asked_points):
+        shown += [i] * bool((np.linalg.norm(anchors[shown] - anchors[i], axis=1) > _TOUCH).all())
+    hidden = set() if choices().asked_points else left_out - {f"_{labels[i][0]}" for i in shown}
     for line in (line for line in ax.lines if line.get_label() in left_out):
-        line.set(markersize=3, markeredgewidth=0.6, zorder=4.5)
+        line.set(markersize=3, markeredgewidth=0.6, zorder=4.5, visible=line.get_label() not in hidden)
     return texts, not left_out
 
 

@@ -31,6 +31,7 @@ class Look(TypedDict, total=False):
     grey: bool
     legend: bool | str | None
     meanings: bool
+    labels: bool
 
 
 @dataclass
@@ -47,7 +48,9 @@ class Choices:
     grey: bool = False
     legend: str | None = None
     meanings: Mapping[str, str] = field(default_factory=dict)
+    has_labels: bool = True
     is_narrow: bool = False
+    asked_points: bool = False
     panels: Sequence[Sequence[Any]] = ()
     kept: dict[str, Any] = field(default_factory=dict)
 
@@ -115,7 +118,7 @@ def _checked(look: Look, meanings: Mapping[str, str]) -> Choices:
     return Choices(
         title, xlabel,
         [entries.text(text, "ylabel") for text in _listed(look.get("ylabel"))], size, dpi, colours, by_label,
-        bool(look.get("grey")), legend, meanings if look.get("meanings") else {},
+        bool(look.get("grey")), legend, meanings if look.get("meanings") else {}, bool(look.get("labels", True)),
     )  # fmt: skip
 
 

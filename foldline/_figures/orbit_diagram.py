@@ -1,41 +1,42 @@
 """The dots of an orbit diagram, and the panel of its Lyapunov exponent."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from continuation.arrays import TINY, Array
 from continuation.diagram.attraction import are_in_windows
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.orbit_diagram import OrbitDiagram
+from foldline._figures.drawing import Stroke
 from foldline._figures.style import dots, ink
 
 
-def draw_exponents(ax: Axes, diagram: Diagram, colours: Mapping[Branch, str], x: str, scanned: Array) -> Array:
-    """Draw the largest exponent of the runs, and that along the stable branches. Return all the points."""
-    ax.plot(*scanned, rasterized=True, **dots(2.2, ink()))
-    ax.axhline(0, color="0.6", linewidth=0.7)
-    points = [scanned]
-    for branch in colours if x in diagram.vary else ():
+def exponent_strokes(diagram: Diagram, colours: Mapping[Branch, str], x: str) -> Iterator[Stroke]:
+    """Yield the largest exponent of the runs, and that along the stable branches."""
+    scanned = np.array(scanned_points(diagram.orbit_diagram, next(iter(diagram.vary)), x, "lyapunov"))
+    yield Stroke(scanned.T, dots(2.2, ink()) | {"rasterized": True})
+    for branch in (each for each in colours if x in diagram.vary and each.segments):
         along = _exponents(branch, x, per_impulse=bool(diagram.model.impulses))
         stable = along[:, np.isfinite(along[1])]
         runs = (scanned[0] > stable[0].min(initial=np.inf)) & (scanned[0] < stable[0].max(initial=-np.inf))
         in_window = are_in_windows(stable[0], diagram.orbit_diagram, float(np.ptp(diagram.vary[x]))).all()
         # The exponent of a periodic solution has cusps, which runs show better wherever they are the denser.
         if branch.records.stationary or not (in_window or runs.sum() > stable.shape[1]):
-            ax.plot(*along, color=colours[branch], linewidth=0.9)
-            points.append(stable)
-    return np.hstack(points)
+            yield Stroke(along.T, {"color": colours[branch], "linewidth": 0.9})
 
 
-def scanned_points(scan: OrbitDiagram | None, parameter: str, x: str, y: str) -> tuple[Array, Array]:
+def scanned_points(
+    scan: OrbitDiagram | None, parameter: str, x: str, y: str, *, only_settled: bool = False
+) -> tuple[Array, Array]:
     """Return the finite points of the orbit diagram, if it has both quantities."""
     columns = {"lyapunov": scan.lyapunov[:, None], parameter: scan.values[:, None], **scan.state} if scan else {}
     if x not in columns or y not in columns:
         return np.zeros(0), np.zeros(0)
     across, up = np.broadcast_arrays(columns[x], columns[y])
+    if only_settled and scan and scan.fates:
+        up = np.where(np.array(scan.fates)[:, None] == "unsettled", np.nan, up)
     # A periodic run repeats its points, which need be drawn only once.
     points = np.unique((across + 1j * up)[np.isfinite(across) & np.isfinite(up)])
     return points.real, points.imag

@@ -3,29 +3,44 @@
 import base64
 import html
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from importlib import resources
 from string import Template
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex
 
 from continuation.arrays import Array
 from continuation.diagram import text
+from continuation.diagram.attraction import irregular_values
 from continuation.diagram.branch import Branch, title_of
 from continuation.diagram.diagram import Diagram
+from continuation.diagram.kinds import Stability
+from continuation.diagram.regions import can_change_attractors
 from continuation.diagram.solution import Solution, SpecialPoint
+from continuation.diagram.square import Square
 from continuation.display import html_table, paragraph, printable
 from continuation.flows.trajectory import Trajectory
 from continuation.models.entries import Interval
 from continuation.models.markup import model_html
 from foldline._extras import require
 from foldline._figures import views
-from foldline._figures.diagram import drawn_segments
-from foldline._figures.plane import shades
-from foldline._figures.style import COLOURS, marker
+from foldline._figures.drawing import Stroke, Style, for_page
+from foldline._figures.orbit_diagram import exponent_strokes
+from foldline._figures.plane import region_numbers, shades
+from foldline._figures.stretches import (
+    SAMPLED,
+    Stretch,
+    branch_colours,
+    firm_curves,
+    line_key,
+    plane_stretches,
+    stretches_of,
+)
+from foldline._figures.style import line, marker
 from foldline._formats.latex import escape
-from foldline._formats.quantities import Observed, branch_groups, branches_in_view, curves, lively_states, telling_runs
+from foldline._formats.quantities import Observed, branches_in_view, curves, lively_states, telling_runs
 from foldline._formats.records import plain, point_record
 
 _MOST_STATES = 16
@@ -34,11 +49,6 @@ _MOST_EIGENVALUES = 24
 _PROFILE_BUDGET = 1_500_000
 _FEWEST_NODES = 48
 _DOTS_PER_RUN = 32
-# Plotly's names for Matplotlib's markers.
-_SYMBOLS = {
-    "o": "circle", "s": "square", "^": "triangle-up", "X": "x", "D": "diamond", "v": "triangle-down", "p": "pentagon",
-    "*": "star", "h": "hexagon", "P": "cross",
-}  # fmt: skip
 
 
 def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution], Trajectory]) -> str:
@@ -77,14 +87,20 @@ def page_data(diagram: Diagram, observed: Observed, one_period: Callable[[Soluti
     states = list(model.states[:_MOST_STATES])
     stored = [*varied, *states]
     stored += ["period"] * ("period" not in stored and any(branch.period is not None for branch in diagram.branches))
-    groups, main = branch_groups(diagram.branches, len(COLOURS)), branches_in_view(diagram, ())
+    main, curves_shown = branches_in_view(diagram, ()), firm_curves(diagram.branches)
+    # A figure shows either the plane or the branches of one slice, and colours each on its own.
+    shades_of = branch_colours(diagram.branches) | branch_colours(main) | branch_colours(curves_shown)
+    over_chaos = len(irregular_values(telling_runs(diagram))) > 0
     nodes = sum(len(times) for branch in diagram.branches for times in branch.records.times or ())
     share = min(1.0, _PROFILE_BUDGET / max(1, nodes * (len(states) + 1)))
     branches = [
         {
             **_branch(branch, len(states), share),
-            "group": text.words(groups[branch][1]),
-            "colour": COLOURS[groups[branch][0]],
+            "group": shades_of[branch][1],
+            "colour": to_hex(shades_of[branch][0]),
+            "stretches": _stretches(stretches_of(branch, shades_of[branch][0], over_chaos=over_chaos)),
+            "inPlane": _stretches(plane_stretches(branch, shades_of[branch][0]) if branch.condition else ()),
+            "marked": can_change_attractors(branch)[list(branch.points)] if branch.condition else None,
             "main": branch in main,
             "values": [curves(branch, name) for name in stored]
             + [curves(branch, expression) for expression in observed.values()],
@@ -100,6 +116,22 @@ def page_data(diagram: Diagram, observed: Observed, one_period: Callable[[Soluti
         "states": states,
         "first": [0, stored.index(height)],
         "ranges": [_range(diagram, main, name) for name in (*stored, *observed.values())],
+        "logs": _logs(diagram, main, stored) if not plane else Square.of(diagram.vary, None).are_log,
+        "keys": {
+            "slice": _key(line_key(main, {branch: shades_of[branch] for branch in main})),
+            "plane": _key(line_key(curves_shown, {branch: shades_of[branch] for branch in curves_shown})),
+        },
+        "styles": {
+            "sampled": for_page(SAMPLED),
+            **{str(word): for_page(line(word) | {"color": "k"}) for word in Stability},
+        },
+        "exponents": _exponents(diagram, {branch: shades_of[branch][0] for branch in main}),
+        "numbers": [
+            [region.number, place, spot]
+            for region, place, spot in (
+                region_numbers(diagram, Square.of(diagram.vary, None), slice(None), 0) if diagram.regions else ()
+            )
+        ],
         "clock": "iteration" if model.kind == "map" else "time",
         "branches": branches,
         "points": {point.label: _point(point, len(states), one_period) for point in diagram.points()},
@@ -117,14 +149,46 @@ def page_data(diagram: Diagram, observed: Observed, one_period: Callable[[Soluti
     }
 
 
+def stroke_data(strokes: Iterable[Stroke]) -> list[dict[str, Any]]:
+    """Return strokes as Plotly's traces, from the lowest to the highest."""
+    return [
+        {"x": packed(points[:, 0]), "y": packed(points[:, 1]), "name": label, **for_page(style)}
+        for points, style, label in sorted(strokes, key=lambda stroke: stroke.style.get("zorder", 2))
+    ]
+
+
+def _stretches(stretches: Iterable[Stretch]) -> list[list[Any]]:
+    return [[first, last, for_page(style)] for first, last, style in stretches]
+
+
+def _key(entries: Mapping[str, Style]) -> list[list[Any]]:
+    return [[label, for_page(style)] for label, style in entries.items()]
+
+
 def _range(diagram: Diagram, branches: list[Branch], name: str) -> Interval | None:
-    """Return the first view of a quantity, if a branch on its way to infinity would spoil the automatic one."""
-    if name in diagram.vary or not any("without bound" in end.reason for branch in branches for end in branch.ends):
+    """Return the first view of a quantity against the first parameter, which is that of the figure."""
+    if name in diagram.vary:
+        return diagram.vary[name]
+    parameter, limits = next(iter(diagram.vary.items()))
+    return views.height_view(diagram, branches, (parameter, name), limits, log=False)
+
+
+def _logs(diagram: Diagram, branches: list[Branch], stored: list[str]) -> list[bool]:
+    """Tell which quantities the figure puts on a logarithmic axis."""
+    return [
+        views.crowds_low(branches, name, diagram.vary[name])
+        if name in diagram.vary
+        else views.spans_decades(branches, name)
+        for name in stored
+    ]
+
+
+def _exponents(diagram: Diagram, colours: Mapping[Branch, str]) -> dict[str, Any] | None:
+    if telling_runs(diagram) is None:
         return None
     parameter, limits = next(iter(diagram.vary.items()))
-    return views.fitted(
-        views.heights(branches, (parameter, name), limits, np.zeros(0), positive=False, log=False), log=False
-    )
+    strokes = list(exponent_strokes(diagram, colours, parameter))
+    return {"strokes": stroke_data(strokes), "range": views.exponent_view(strokes, limits)}
 
 
 def _branch(branch: Branch, states: int, share: float) -> dict[str, Any]:
@@ -135,7 +199,6 @@ def _branch(branch: Branch, states: int, share: float) -> dict[str, Any]:
         "on": branch.on,
         "order": branch.order,
         "curve": bool(branch.condition),
-        "segments": [[part.first, part.last, part.stability] for part in drawn_segments(branch)],
         "points": [[i, point.label] for i, point in branch.points.items()],
         "stability": branch.stability,
         "spectrum": columns.spectrum[:, :_MOST_EIGENVALUES] + 0j,
@@ -147,11 +210,9 @@ def _branch(branch: Branch, states: int, share: float) -> dict[str, Any]:
 
 
 def _point(point: SpecialPoint, states: int, one_period: Callable[[Solution], Trajectory]) -> dict[str, Any]:
-    style = marker(point.kind)
     record = point_record(point) | {
         "words": text.words(point.kind),
-        "symbol": _SYMBOLS[style["marker"]],
-        "fill": "black" if style["markerfacecolor"] == style["color"] else "white",
+        "marker": for_page(marker(point.kind))["marker"],
         "spectrum": point.record.spectrum[:_MOST_EIGENVALUES] + 0j,
     }
     if point.before is not None:

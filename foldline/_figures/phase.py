@@ -20,9 +20,11 @@ from continuation.models.model import Model
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour import periodic
 from foldline._analyses.behaviour.portrait import TOLERANCE, Portrait, add_limit_sets, limits, survey
-from foldline._figures.portrait import View, add_key, draw_phase_line, draw_portrait
+from foldline._figures.axes_in_time import Coordinate, coordinate_of, longest_ago
+from foldline._figures.drawing import Stroke, draw
+from foldline._figures.portrait import View, add_key, draw_arrows, line_strokes, portrait_strokes
 from foldline._figures.sheet import canvas, finish, image_format, keep_view
-from foldline._figures.style import colour
+from foldline._figures.style import colour, literal, named
 from impulsive import simulation
 from impulsive.section import has_section
 
@@ -37,7 +39,9 @@ def plot_phase(
     ylim: Any = None, starts: Sequence[Any] | None = None, time: float | None = None, ax: Axes | None = None,
 ) -> Figure:  # fmt: skip
     """Compute and draw a portrait; `foldline.plot_phase` describes the arguments."""
-    columns = _columns(model, x, y)
+    axes = axes_of(model, x, y)
+    if len(axes) == 1 and not System(model).has_vector_field:
+        raise InputError("one state with impulses, forcing or iteration has no portrait; simulate it or draw its map")
     spans = [None if span is None else entries.interval(span, name) for name, span in (("xlim", xlim), ("ylim", ylim))]
     if path is not None:
         image_format(path)
@@ -47,14 +51,15 @@ def plot_phase(
     portrait = surveyed(model, states, time)
     figure, (panel,) = canvas(ax, path, size=(7.8, 5.4))
     keep_view(*spans)
-    if len(columns) == 1:
-        draw_phase_line(panel, portrait, spans[0] or limits(portrait, 0), spans[1])
+    across, *up = (span or span_of(portrait, each) for span, each in zip(spans, axes))
+    if up:
+        view = View(portrait.system, (axes[0], axes[1]), across, up[0])
+        draw_arrows(panel, portrait, view)
+        draw(panel, plane_strokes(portrait, view))
+        panel.set(xlim=across, ylim=up[0], xlabel=named(axes[0].name), ylabel=named(axes[1].name))
     else:
-        across, up = (span or limits(portrait, i, guard_levels(model, i)) for span, i in zip(spans, columns))
-        view = View(portrait.system, (columns[0], columns[1]), across, up)
-        draw_portrait(panel, portrait, view)
-        for rule in model.symbolic.rules:
-            _draw_guard(panel, model, rule, view)
+        draw(panel, line_strokes(portrait, across))
+        panel.set(xlim=across, ylim=spans[1], xlabel=named(axes[0].name), ylabel=f"d{literal(axes[0].name)}/dt")
     if ax is None:
         notes = [f"projection of {len(model.states)} states"] * (len(model.states) > 2) + portrait.notes
         notes += [run.reason for run in portrait.trajectories if run.outcome not in ("completed", "no_return")][:1]
@@ -62,23 +67,33 @@ def plot_phase(
     return finish(figure, path)
 
 
-def _columns(model: Model, x: str | None, y: str | None) -> list[int]:
+def axes_of(model: Model, x: str | None, y: str | None) -> list[Coordinate]:
+    """Return the axes that were asked for, and then the first states. One state with delays is set against its past."""
     states = model.states
     for axis, name in (("x", x), ("y", y)):
-        if name is not None and name not in states:
+        if name is not None and name not in states and "(" not in str(name):
             raise InputError(f"{axis}: unknown state {shorten(name)}{suggestion(str(name), states)}")
     if x is not None and x == y:
         raise InputError(f"x and y are both '{x}'; choose two states")
     if len(states) > LARGEST_DENSE:
         raise InputError(f"a portrait takes at most {LARGEST_DENSE} states; simulate the model and plot the trajectory")
-    if len(states) == 1:
-        if not System(model).has_vector_field:
-            raise InputError(
-                "one state with impulses, forcing, delays or iteration has no portrait; simulate it or draw its map"
-            )
-        return [0]
-    rest = (name for name in states if name not in (x, y))
-    return [states.index(name or next(rest)) for name in (x, y)]
+    rest = iter(
+        [coordinate_of(model, name) for name in states if name not in (x, y)]
+        + ([longest_ago(model)] if model.symbolic.delays else [])
+    )
+    return list(filter(None, (coordinate_of(model, name) if name else next(rest, None) for name in (x, y))))
+
+
+def span_of(portrait: Portrait, axis: Coordinate, more: Sequence[float] = ()) -> entries.Interval:
+    """Return the limits of an axis, which hold `more` values too."""
+    return limits(portrait, axis.column or 0, [*guard_levels(portrait.model, axis.column or 0), *more])
+
+
+def plane_strokes(portrait: Portrait, view: View, points: int = 12_000) -> Iterator[Stroke]:
+    """Yield the portrait of the flow, and the guards."""
+    yield from portrait_strokes(portrait, view, points)
+    for rule in () if view.is_lagged else portrait.model.symbolic.rules:
+        yield from _guard_strokes(portrait.model, rule, view)
 
 
 def _read_starts(model: Model, starts: Sequence[Any]) -> list[Array]:
@@ -164,30 +179,25 @@ def guard_levels(model: Model, column: int) -> list[float]:
     return levels
 
 
-def _draw_guard(ax: Axes, model: Model, rule: Rule, view: View) -> None:
-    for label, points, shade, width in guard_curves(model, rule, view):
-        ax.plot(*points.T, color=shade, linewidth=width, label=label, zorder=2.5)
-
-
-def guard_curves(model: Model, rule: Rule, view: View) -> Iterator[tuple[str | None, Array, str, float]]:
-    """Yield a guard, the part that is crossed in its direction, and the image of that, if the view determines them.
-
-    Each comes with its label, its colour and its width.
-    """
+def _guard_strokes(model: Model, rule: Rule, view: View) -> Iterator[Stroke]:
+    """Yield a guard, the part of it on which the rule fires, and the image of that, if the view determines them."""
     equations, n, columns = model.symbolic, len(model.states), list(view.columns)
     hidden = {symbol for i, symbol in enumerate(equations.inputs[: n + 1]) if i not in columns}
     if rule.guard is None or rule.guard.free_symbols & hidden:
         return
     guard = compiled_equations(equations).of([rule.guard]).linear(tuple(range(n)))
     points = view.zeros(lambda inputs: guard(inputs)[..., 0])
-    yield None, points.copy(), _GUARD, 0.5
+    yield Stroke(points.copy(), {"color": _GUARD, "linewidth": 0.5, "zorder": 2.5})
+    if rule.condition is not None and not rule.condition.free_symbols & hidden:
+        holds = compiled_equations(equations).of([indicator(rule.condition)]).linear()(view.inputs(points))
+        points[holds[:, 0] == 0] = np.nan
     if n == 2 and not equations.uses_time:
         inputs = view.inputs(points)
         speeds = (guard(inputs)[:, 1:] * compiled_equations(equations).field.linear()(inputs)).sum(axis=1)
         points[rule.direction * speeds < 0] = np.nan
-    yield "guard", points, _GUARD, 2.2
+    yield Stroke(points, {"color": _GUARD, "linewidth": 2.2, "zorder": 2.5}, "guard")
     jump = [rule.jump[column] for column in columns]
     if not any(part.free_symbols & hidden for part in jump):
         image = compiled_equations(equations).of(jump).linear()(view.inputs(points))
         image[np.isnan(points).any(axis=1)] = np.nan
-        yield "image of the guard", image, colour(5), 2.2
+        yield Stroke(image, {"color": colour(5), "linewidth": 2.2, "zorder": 2.5}, "image of the guard")

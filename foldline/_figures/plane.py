@@ -1,7 +1,7 @@
 """The two-parameter diagram: curves, their special points, and what is stable between them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -13,22 +13,23 @@ from matplotlib.patches import Patch, Polygon
 
 from continuation.arrays import Array
 from continuation.diagram.diagram import Diagram
-from continuation.diagram.regions import NOTHING, UNSAMPLED, can_change_attractors
+from continuation.diagram.regions import NOTHING, UNSAMPLED, Region, can_change_attractors
 from continuation.diagram.square import Square
 from continuation.errors import InputError
 from continuation.models.entries import Interval
 from continuation.models.model import Model
 from continuation.storage.atomic import PathLike
-from foldline._figures.diagram import annotate, branch_colours, drawn_segments, legend_entries, line_style
+from foldline._figures.diagram import annotate, legend_entries
 from foldline._figures.labelling import Label
 from foldline._figures.look import choices
 from foldline._figures.sheet import canvas, finish, keep_view, title
+from foldline._figures.stretches import FAINT, SAMPLED, SLICE, branch_colours, firm_curves, plane_stretches
 from foldline._figures.style import literal, marker, named, small
 
-# Paul Tol's pale colours, which stay apart for colour-blind readers and leave the curves legible.
-_SHADES = ("#BBCCEE", "#CCDDAA", "#EEEEBB", "#FFCCCC", "#CCEEFF", "#E6CCE6", "#F6D9B8", "#B8E0D2")
+# Light colours that leave the curves legible. Their lightness goes in steps, so that they differ in grey too.
+_SHADES = ("#FCF6CF", "#9FBCE8", "#F7CFC4", "#86B98A", "#C9D3A2", "#C592C0", "#DEF0FA", "#C48F5C")
 _GREY_SHADES = ("#F7F7F7", "#D2D2D2", "#ECECEC", "#BDBDBD", "#DBDBDB", "#A8A8A8")
-_GREYS = {NOTHING: "#E4E4E4", UNSAMPLED: "#FFFFFF"}
+_GREYS = {NOTHING: "#E2E2E2", UNSAMPLED: "#FFFFFF"}
 _OTHER = "#C8C8C8"
 # Portraits are drawn in so many columns, for so many regions: the largest.
 _COLUMNS, _MOST_PORTRAITS = 4, 16
@@ -36,9 +37,6 @@ _COLUMNS, _MOST_PORTRAITS = 4, 16
 _ROOMY = 0.035
 # Among more regions than this, a thin one gets no number, since such numbers would bury the curves.
 _FEW_REGIONS = 8
-_SLICE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6, "linestyle": (0, (6, 2, 1, 2))}
-_SAMPLED: dict[str, Any] = {"color": "0.2", "linewidth": 1.3, "linestyle": (0, (0.1, 2)), "dash_capstyle": "round"}
-_FAINT: dict[str, Any] = {"color": "0.62", "linewidth": 0.45, "zorder": 1}
 
 
 def plot_plane(
@@ -55,12 +53,12 @@ def plot_plane(
     panel.set(**{f"{letter}scale": "log" for letter, is_log in zip("xy", square.are_log) if is_log})
     labels, entries = draw_curves(panel, diagram, across, up, has_unstable=True)
     if not all(branch.condition for branch in diagram.branches):
-        (panel.axhline if up == second else panel.axvline)(diagram.model.parameters[second], **_SLICE)
-        entries.append(Line2D([], [], label="one-parameter slice", **_SLICE))
+        (panel.axhline if up == second else panel.axvline)(diagram.model.parameters[second], **SLICE)
+        entries.append(Line2D([], [], label="one-parameter slice", **SLICE))
     order = slice(None, None, 1 if across == first else -1)
     for line in diagram.sampled_boundaries:
-        panel.plot(*line.T[order], label="_sampled", **_SAMPLED)
-    entries += [Line2D([], [], label="sampled boundary", **_SAMPLED)] * bool(diagram.sampled_boundaries)
+        panel.plot(*line.T[order], label="_sampled", **SAMPLED)
+    entries += [Line2D([], [], label="sampled boundary", **SAMPLED)] * bool(diagram.sampled_boundaries)
     if shade and diagram.regions:
         entries += [Patch(color="none", label="What attracts:"), *_shade(panel, diagram, order)]
         _number(panel, diagram, square, order, numbered)
@@ -76,22 +74,20 @@ def draw_curves(panel: Axes, diagram: Diagram, across: str, up: str, *, has_unst
     """
     curves = [branch for branch in diagram.branches if branch.condition]
     are_firm = {curve: can_change_attractors(curve) for curve in curves}
-    shown = [curve for curve in curves if are_firm[curve].any()]
+    shown = firm_curves(curves)
     colours, labels = branch_colours(shown), dict[str, Label]()
     for curve in curves:
         places = np.column_stack([curve.parameters[across], curve.parameters[up]])
-        if has_unstable and not are_firm[curve].all():
-            panel.plot(*places.T, label=f"_{curve.label}", **_FAINT)
-        for segment in drawn_segments(curve) if curve in colours else ():
-            firm = np.where(are_firm[curve][:, None], places, np.nan)[segment.first : segment.last + 1]
-            panel.plot(*firm.T, color=colours[curve][0], label=curve.label, **line_style(curve, segment.stability))
+        for first, last, style in plane_stretches(curve, colours[curve][0] if curve in colours else None):
+            if curve.segments and (has_unstable or style is not FAINT):
+                panel.plot(*places[first : last + 1].T, label="_" * (style is FAINT) + curve.label, **style)
         for row, point in curve.points.items():
-            if are_firm[curve][row] and point.label not in labels:
+            if (are_firm[curve][row] or choices().asked_points) and point.label not in labels:
                 panel.plot(*places[row], label=f"_{point.label}", **marker(point.kind))
                 labels[point.label] = (point.label, places[row, 0], places[row, 1])
     entries = legend_entries(shown, colours, [diagram[label].kind for label in labels])
     is_faint = has_unstable and not all(each.all() for each in are_firm.values())
-    return list(labels.values()), entries + [Line2D([], [], label="of unstable solutions", **_FAINT)] * is_faint
+    return list(labels.values()), entries + [Line2D([], [], label="of unstable solutions", **FAINT)] * is_faint
 
 
 def shades(diagram: Diagram) -> dict[str, str]:
@@ -118,26 +114,31 @@ def _shade(panel: Axes, diagram: Diagram, order: slice) -> list[Patch]:
 
 
 def _number(panel: Axes, diagram: Diagram, square: Square, order: slice, least: int) -> None:
-    """Number each region in view that has room for it; and the first few even if they have not, with a line."""
-    taken = [square.shares(np.array(list(point.parameters.values()))[order]) for point in diagram.points()]
-    edges = shapely.MultiLineString([square.shares(each.outline[:, order]) for each in diagram.regions])
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "0.5", "linewidth": 0.5}
     style: dict[str, Any] = {"fontsize": small(), "color": "black", "ha": "center", "va": "center", "zorder": 6}
+    leader = {"arrowstyle": "-", "color": "0.35", "linewidth": 0.5, "shrinkB": 0}
+    for region, place, spot in region_numbers(diagram, square, order, least):
+        arrow = None if spot is place else leader
+        panel.annotate(
+            str(region.number), tuple(place), tuple(spot), arrowprops=arrow, bbox=box, **style
+        ).set_in_layout(False)
+
+
+def region_numbers(diagram: Diagram, square: Square, order: slice, least: int) -> Iterator[tuple[Region, Array, Array]]:
+    """Yield each region that gets a number, with a place in it and the place of the number.
+
+    Those that have room get one; and the first few even if they have not, beside them.
+    """
+    taken = [square.shares(np.array(list(point.parameters.values()))[order]) for point in diagram.points()]
+    edges = shapely.MultiLineString([square.shares(each.outline[:, order]) for each in diagram.regions])
     for region in diagram.regions:
         place = np.array(list(region.parameters.values()))[order]
-        spot, line = square.shares(place), None
-        if edges.distance(shapely.Point(spot)) < _ROOMY / 2:
-            if region.number > least and len(diagram.regions) > _FEW_REGIONS:
-                continue
-            spot, line = (
-                _beside(spot, edges, taken),
-                {"arrowstyle": "-", "color": "0.35", "linewidth": 0.5, "shrinkB": 0},
-            )
-        taken.append(spot)
-        text = panel.annotate(
-            str(region.number), tuple(place), tuple(square.values(spot)), arrowprops=line, bbox=box, **style
-        )
-        text.set_in_layout(False)
+        if edges.distance(shapely.Point(spot := square.shares(place))) >= _ROOMY / 2:
+            taken.append(spot)
+            yield region, place, place
+        elif region.number <= least or len(diagram.regions) <= _FEW_REGIONS:
+            taken.append(_beside(spot, edges, taken))
+            yield region, place, square.values(taken[-1])
 
 
 def _beside(place: Array, edges: Any, taken: list[Array]) -> Array:

@@ -14,30 +14,44 @@ from continuation.diagram.solution import Solution
 from continuation.flows.trajectory import Trajectory
 from continuation.models.entries import Interval
 from foldline._analyses.behaviour.portrait import Portrait
+from foldline._figures.axes_in_time import Coordinate
+from foldline._figures.drawing import Stroke
 from foldline._figures.sheet import legend, title
-from foldline._figures.solutions import draw_sample, draw_trajectory, wraps
-from foldline._figures.style import colour, ink, line, literal, named, paper
+from foldline._figures.solutions import sample_stroke, trajectory_strokes, wraps
+from foldline._figures.style import colour, ink, line, paper
 
 _CONTOUR_GRID = 301
 _FLOW_GRID = 120
 _IRREGULAR_WORDS = {"chaotic": "chaotic attractor", "quasi-periodic": "quasi-periodic attractor"}
+# The marker of an equilibrium, by the first of these words that its type has.
+_SHAPES = {"saddle-node": "D", "saddle-focus": "P", "saddle": "X", "node": "s"}
 # Places in the palette.
 _NULLCLINES, _TRAJECTORY, _STABLE_MANIFOLD, _UNSTABLE_MANIFOLD = (4, 2), 0, 3, 1
 
 
 class View(NamedTuple):
-    """Two states by their `columns`, and the ranges shown. The other states are taken at the system's start."""
+    """Two states, and the ranges shown. The other states are taken at the system's start."""
 
     system: System
-    columns: tuple[int, int]
+    axes: tuple[Coordinate, Coordinate]
     xlim: Interval
     ylim: Interval
     resolution: int = _CONTOUR_GRID
 
     @property
+    def columns(self) -> list[int]:
+        """The places of the two states."""
+        return [each.column or 0 for each in self.axes]
+
+    @property
     def names(self) -> list[str]:
-        """The two states."""
-        return [self.system.model.states[column] for column in self.columns]
+        """The titles of the axes."""
+        return [each.name for each in self.axes]
+
+    @property
+    def is_lagged(self) -> bool:
+        """Whether an axis shows the past."""
+        return any(each.lag for each in self.axes)
 
     def inputs(self, points: Array) -> Array:
         """Return the input vectors at `points` (..., 2) of the plane."""
@@ -68,67 +82,97 @@ class View(NamedTuple):
         return points
 
 
-def draw_portrait(ax: Axes, portrait: Portrait, view: View) -> None:
-    """Draw everything. The flow and the nullclines exist only for an autonomous flow in the plane."""
-    system, columns = portrait.system, list(view.columns)
-    if system.n == 2 and system.has_vector_field:
-        _draw_flow(ax, view)
-        _draw_nullclines(ax, view)
-    for states, stable in portrait.separatrices:
+def portrait_strokes(portrait: Portrait, view: View, points: int = 12_000) -> Iterator[Stroke]:
+    """Yield all but the flow, with about so many `points` for a run. Nullclines need a flow in the plane."""
+    system, columns = portrait.system, view.columns
+    if system.n == 2 and system.has_vector_field and not view.is_lagged:
+        for name, curve, place in nullclines(view):
+            yield Stroke(curve, {"color": colour(place), "linewidth": 1.3, "zorder": 2}, f"d{name}/dt = 0")
+    for states, stable in () if view.is_lagged else portrait.separatrices:
         place, word = (_STABLE_MANIFOLD, "stable") if stable else (_UNSTABLE_MANIFOLD, "unstable")
-        width = 1.2 if system.n == 2 else 0.6
-        ax.plot(*states[:, columns].T, color=colour(place), linewidth=width, label=f"{word} separatrix", zorder=2.2)
-    for trajectory in portrait.trajectories:
-        _draw_run(ax, trajectory, view)
-    for member in portrait.irregular:
+        style = {"color": colour(place), "linewidth": 1.2 if system.n == 2 else 0.6, "zorder": 2.2}
+        yield Stroke(states[:, columns], style, f"{word} separatrix")
+    for run in portrait.trajectories:
+        own: dict[str, Any] = (
+            {"markersize": 2.5} if run.model.kind == "map" else {"linewidth": 0.9 if system.n == 2 else 0.6}
+        )
+        shade = colour(_TRAJECTORY)
+        yield from trajectory_strokes(
+            run, view.axes, shade, wrap=True, label="trajectory", zorder=3, points=points, **own
+        )
+        start = {"color": shade, "marker": "o", "linestyle": "none", "markersize": 4, "zorder": 3}
+        yield Stroke(run.path.states[:1, columns], start, "start")
+    for member in () if view.is_lagged else portrait.irregular:
         is_curve = member.end is not None and bool(member.end.runs.are_free[0])
         label = _IRREGULAR_WORDS.get(member.kind, f"periodic, order {member.order}")
-        draw_sample(
-            ax, member.points[:, columns], wraps(system, columns), is_curve, color=ink(), label=label, zorder=3.5
-        )
-    for solution, trajectory in portrait.periodic:
-        draw_periodic(ax, solution, trajectory, view.names)
+        yield sample_stroke(member.points[:, columns], wraps(system, columns), is_curve, label, color=ink(), zorder=3.5)
+    for solution, run in portrait.periodic:
+        yield from _periodic_strokes(solution, run, view, points)
     for point in portrait.equilibria:
-        draw_equilibrium(ax, point, point.record.state[columns])
-    ax.set(xlim=view.xlim, ylim=view.ylim, xlabel=named(view.names[0]), ylabel=named(view.names[1]))
+        yield equilibrium_stroke(point, point.record.state[columns])
 
 
-def draw_phase_line(ax: Axes, portrait: Portrait, xlim: Interval, ylim: Interval | None) -> None:
-    """For one state, draw its rate against it, with the equilibria and the direction of motion on the axis."""
+def draw_arrows(ax: Axes, portrait: Portrait, view: View) -> None:
+    """Draw the flow, and the direction of each trajectory. These are not strokes, and the page leaves them out."""
+    if view.is_lagged or portrait.model.kind == "map":
+        return
+    if portrait.system.n == 2 and portrait.system.has_vector_field:
+        _draw_flow(ax, view)
+    for trajectory in portrait.trajectories:
+        _draw_head(ax, trajectory, view)
+
+
+def line_strokes(portrait: Portrait, xlim: Interval) -> Iterator[Stroke]:
+    """For one state, yield its rate against it, with the equilibria and the direction of motion on the axis."""
     system = portrait.system
     across = np.linspace(max(xlim[0], system.lower[0]), min(xlim[1], system.upper[0]), 800)
     rates = system.compiled.field.linear()(system.place(across[:, None]))[:, 0]
-    ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.plot(across, rates, color=colour(_TRAJECTORY), linewidth=1.4)
+    yield Stroke(np.column_stack([xlim, [0, 0]]), {"color": "0.6", "linewidth": 0.8})
+    label = None if system.has_vector_field else "rate at t = 0"
+    yield Stroke(np.column_stack([across, rates]), {"color": colour(_TRAJECTORY), "linewidth": 1.4}, label)
     for shape, sign in ((">", 1), ("<", -1)):
         places = across[20::40][sign * rates[20::40] > 0]
-        ax.plot(places, 0 * places, shape, color="0.6", markersize=4)
+        yield Stroke(
+            np.column_stack([places, 0 * places]),
+            {"color": "0.6", "marker": shape, "markersize": 4, "linestyle": "none"},
+        )
+    for solution, run in portrait.periodic:
+        ends = np.array([[run.path.states.min(), 0], [run.path.states.max(), 0]])
+        yield Stroke(ends, line(solution.stability) | {"color": ink(), "linewidth": 3}, solution.type)
     for point in portrait.equilibria:
-        draw_equilibrium(ax, point, np.append(point.record.state, 0.0))
-    name = system.model.states[0]
-    ax.set(xlim=xlim, ylim=ylim, xlabel=named(name), ylabel=f"d{literal(name)}/dt")
+        yield equilibrium_stroke(point, np.append(point.record.state, 0.0))
 
 
-def draw_equilibrium(ax: Axes, point: Solution, place: Array) -> None:
+def equilibrium_stroke(point: Solution, place: Array) -> Stroke:
     """Mark an equilibrium: the shape tells its type, and it is filled if stable and half filled if undetermined."""
-    kind = point.type
-    shape = "D" if kind == "saddle-node" else "X" if "saddle" in kind else "s" if "node" in kind else "o"
+    shape = next((shape for word, shape in _SHAPES.items() if word in point.type), "o")
     fill = {Stability.STABLE: "full", Stability.UNSTABLE: "none"}.get(point.stability, "left")
-    ax.plot(
-        *place, marker=shape, linestyle="none", markersize=8 if shape == "X" else 7, color=ink(), label=kind,
-        zorder=6, markerfacecolor=paper() if fill == "none" else ink(), markerfacecoloralt=paper(),
-        fillstyle="left" if fill == "left" else "full",
-    )  # fmt: skip
+    style = {
+        "marker": shape, "linestyle": "none", "markersize": 8 if shape in "XP" else 7, "color": ink(), "zorder": 6,
+        "markerfacecolor": paper() if fill == "none" else ink(), "markerfacecoloralt": paper(),
+        "fillstyle": "left" if fill == "left" else "full",
+    }  # fmt: skip
+    return Stroke(place[None], style, point.type)
 
 
-def draw_periodic(ax: Axes, solution: Solution, trajectory: Trajectory, names: list[str]) -> None:
-    """Draw a cycle or an orbit in black: solid or filled if it is stable."""
-    label = solution.type + (f", order {solution.order}" if solution.record.discrete else "")
+def _periodic_strokes(solution: Solution, run: Trajectory, view: View, points: int) -> Iterator[Stroke]:
+    """A cycle or an orbit is black: solid or filled if it is stable."""
+    label = solution.type + (f", order {solution.order}" if solution.record.discrete else "") + rules_fired(run)
     style = line(solution.stability)
     if solution.model.kind == "map":
         face = ink() if solution.stability == Stability.STABLE else paper()
         style = {"marker": "osD^v"[min(solution.order or 1, 5) - 1], "markersize": 6, "markerfacecolor": face}
-    draw_trajectory(ax, trajectory, names[0], names[1], ink(), wrap=True, label=label, zorder=4, **style)
+    return trajectory_strokes(
+        run, view.axes, ink(), wrap=True, is_cycle=True, label=label, zorder=4, points=points, **style
+    )
+
+
+def rules_fired(run: Trajectory) -> str:
+    """Say which rules fire in one period, if the model has several."""
+    fired = sorted({jump.rule + 1 for jump in run.impulses})
+    return (
+        f" (rule{'s' * (len(fired) > 1)} {', '.join(map(str, fired))})" if fired and len(run.model.impulses) > 1 else ""
+    )
 
 
 def add_key(ax: Axes, heading: str, detail: str) -> None:
@@ -148,11 +192,6 @@ def _draw_flow(ax: Axes, view: View) -> None:
         )
 
 
-def _draw_nullclines(ax: Axes, view: View) -> None:
-    for name, points, place in nullclines(view):
-        ax.plot(*points.T, color=colour(place), linewidth=1.3, label=f"d{literal(name)}/dt = 0", zorder=2)
-
-
 def nullclines(view: View) -> Iterator[tuple[str, Array, int]]:
     """Yield each state that has a nullcline in view, with the points of that and its place in the palette."""
     system, rates = view.system, view.system.compiled.field.linear()
@@ -168,24 +207,8 @@ def nullclines(view: View) -> Iterator[tuple[str, Array, int]]:
             yield name, points, place
 
 
-def _draw_run(ax: Axes, trajectory: Trajectory, view: View) -> None:
-    path, columns = trajectory.path, list(view.columns)
-    is_map = trajectory.model.kind == "map"
-    style: dict[str, Any] = {"markersize": 2.5} if is_map else {"linewidth": 0.9 if view.system.n == 2 else 0.6}
-    draw_trajectory(
-        ax,
-        trajectory,
-        view.names[0],
-        view.names[1],
-        colour(_TRAJECTORY),
-        wrap=True,
-        label="trajectory",
-        zorder=3,
-        **style,
-    )
-    ax.plot(*path.states[0, columns], "o", color=colour(_TRAJECTORY), markersize=4, zorder=3, label="start")
-    if is_map:
-        return
+def _draw_head(ax: Axes, trajectory: Trajectory, view: View) -> None:
+    path, columns = trajectory.path, view.columns
     leaps = np.flatnonzero(np.diff(path.times) == 0)
     flight = path.sampled(12)[1][: 12 * leaps[0] + 1 if len(leaps) else None, columns]
     lengths = np.cumsum(np.abs(np.diff(flight, axis=0) / [np.ptp(view.xlim), np.ptp(view.ylim)]).sum(axis=1))

@@ -19,6 +19,10 @@ def selected(diagram: object, branches: str | Sequence[str] | None, points: str 
     kept = _chosen(names, branches, "branches", [*On, "attractors"])
     marked = set(_chosen({point: {point.label, point.kind} for point in diagram.points()}, points, "points", [*Kind]))
     views = tuple(_with_points(branch, marked) for branch in kept)
+    if points is not None:
+        # A point that was asked for is drawn even if its branch is not.
+        left = marked - {point for view in views for point in view.points.values()}
+        views += tuple(_with_points(b, left, has_line=False) for b in diagram.branches if left & set(b.points.values()))
     has_runs = branches is None or "attractors" in listed(branches)
     return replace(diagram, branches=views, orbit_diagram=diagram.orbit_diagram if has_runs else None)
 
@@ -32,9 +36,9 @@ def _chosen(names: dict[Any, set[Any]], wanted: str | Sequence[str] | None, plac
     return [item for item, own in names.items() if own & set(listed(wanted))]
 
 
-def _with_points(branch: Branch, marked: set[Any]) -> Branch:
+def _with_points(branch: Branch, marked: set[Any], *, has_line: bool = True) -> Branch:
     view = replace(branch, points={i: point for i, point in branch.points.items() if point in marked})
     # A point that is not marked still parts the stable from the unstable.
-    vars(view)["segments"] = branch.segments
+    vars(view)["segments"] = branch.segments if has_line else []
     observe_as(view, branch)
     return view

@@ -12,10 +12,11 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from continuation.errors import InputError, shorten
 from continuation.storage.atomic import PathLike, write_atomically
+from foldline._figures.fonts import mend_fonts
 from foldline._figures.look import FORMATS, choices, customised
 from foldline._figures.style import as_given, literal, small
 
@@ -54,6 +55,7 @@ def canvas(
             each.spines[["top", "right"]].set_visible(False)
         for axis in (each.xaxis, each.yaxis):
             axis.set_major_formatter(_Ticks())
+        each.xaxis.set_major_locator(_Roomy())
     return figure, [panel for row in chosen.panels for panel in row]
 
 
@@ -106,6 +108,23 @@ def settle() -> None:
         panel.set_xlabel(as_given(chosen.xlabel or ""))
     for row, text in zip(chosen.panels, chosen.ylabels):
         row[0].set_ylabel(as_given(text))
+
+
+class _Roomy(AutoLocator):
+    """Takes fewer ticks along a level axis until their labels stand apart."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        self.set_params(nbins="auto")
+        ticks, width = super().tick_values(vmin, vmax), abs(vmax - vmin)
+        panel: Any = self.axis.axes  # type: ignore[union-attr]
+        room = panel.bbox.width * 72 / panel.figure.dpi / (_LETTER * matplotlib.rcParams["font.size"])
+        for count in (6, 4, 3, 2):
+            letters = min(max(len(f"{tick:.10g}") for tick in ticks), 9)
+            if len(ticks) < 2 or (ticks[1] - ticks[0]) * room > (letters + 2.5) * width:
+                break
+            self.set_params(nbins=count)
+            ticks = super().tick_values(vmin, vmax)
+        return ticks
 
 
 class _Ticks(ScalarFormatter):
@@ -171,6 +190,7 @@ def image_format(path: PathLike) -> str:
 def finish(figure: Figure, path: PathLike | None) -> Figure:
     """Save the figure if a path is given, and return it."""
     settle()
+    mend_fonts(figure)
     if path is not None:
         image, ending, log = io.BytesIO(), image_format(path), logging.getLogger("matplotlib.backends.backend_ps")
         dpi = choices().dpi or customised("savefig.dpi") or (_SCREEN if ending == "png" else _PRINT)

@@ -1,6 +1,6 @@
 """One trajectory, cycle or orbit, in time or in phase space, and its spectrum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from continuation.arrays import Array
 from continuation.compiled.angles import Angles
 from continuation.compiled.system import System
 from continuation.diagram.solution import Solution, format_values
-from continuation.errors import InputError, suggestion
 from continuation.flows.trajectory import Path, Trajectory
 from continuation.storage.atomic import PathLike
+from foldline._figures.axes_in_time import Coordinate, coordinate_of, read_off
+from foldline._figures.drawing import Stroke, draw
 from foldline._figures.sheet import canvas, finish, keep_view, title
 from foldline._figures.style import colour, named, small
 
@@ -34,17 +35,15 @@ def plot_trajectory(
     names = (
         [y]
         if isinstance(y, str)
-        else list(y or [name for name in states if name != x][: 1 if ax or x in states else _MOST_PANELS])
+        else list(y or [name for name in states if name != x][: 1 if ax or x not in (None, "t") else _MOST_PANELS])
     )
-    for name in (*names, *filter(None, [x])):
-        if name not in (*states, "t"):
-            raise InputError(f"cannot plot '{name}'{suggestion(name, (*states, 't'))}")
+    across, ups = coordinate_of(trajectory.model, x), [coordinate_of(trajectory.model, name) for name in names]
     figure, axes = canvas(ax, path, len(names) or 1, sharex=True)
     keep_view(xlim, ylim)
-    for panel, name in zip(axes, names):
-        draw_trajectory(panel, trajectory, x, name, colour(0))
-        panel.set(ylabel=named(name), xlim=xlim, ylim=ylim)
-    axes[-1].set_xlabel(named(x or ("iteration" if trajectory.model.kind == "map" else "time")))
+    for panel, up in zip(axes, ups):
+        draw(panel, trajectory_strokes(trajectory, (across, up), colour(0), is_cycle=heading is not None))
+        panel.set(ylabel=named(up.name), xlim=xlim, ylim=ylim)
+    axes[-1].set_xlabel(named(across.name))
     if ax is None:
         title(axes[0], heading or trajectory.model.name, "" if trajectory.outcome == "completed" else trajectory.reason)
     return finish(figure, path)
@@ -53,43 +52,45 @@ def plot_trajectory(
 def draw_trajectory(
     ax: Axes, trajectory: Trajectory, x: str | None, y: str, shade: str, *, wrap: bool = False, **style: Any
 ) -> None:
-    """Draw flights as solid lines, jumps as dotted ones, and iterates as dots. `x` = None is the time.
+    """Draw `trajectory_strokes`. `x` = None is the time."""
+    axes = coordinate_of(trajectory.model, x), coordinate_of(trajectory.model, y)
+    draw(ax, trajectory_strokes(trajectory, axes, shade, wrap=wrap, **style))
+
+
+def trajectory_strokes(
+    trajectory: Trajectory, axes: tuple[Coordinate, Coordinate], shade: str, *, label: str | None = None,
+    wrap: bool = False, is_cycle: bool = False, points: int = 12_000, **style: Any,
+) -> Iterator[Stroke]:  # fmt: skip
+    """Yield flights as solid lines of about so many `points`, jumps as dotted ones, and iterates as dots.
 
     With `wrap`, angles are kept within one turn.
     """
-    names = [name for name in (x, y) if name in trajectory.model.states]
-    columns, (times, pieces, states) = [trajectory.model.states.index(name) for name in names], trajectory.path
-    path = Path(times, pieces[..., columns], states[:, columns])
+    columns, (times, pieces, states) = [each.column or 0 for each in axes], trajectory.path
+    path, in_time = Path(times, pieces[..., columns], states[:, columns]), axes[0].column is None
+    own = tuple(each if each.column is None else each._replace(column=k) for k, each in enumerate(axes))
+    style["color"] = shade
 
-    def pick(times: Array, states: Array) -> list[Array]:
-        pair = np.stack([states[..., names.index(name)] if name in names else times for name in (x, y)], axis=-1)
-        if wrap and x in names:
-            pair = _wrapped(pair, wraps(System(trajectory.model), columns))
-        return list(pair.T)
+    def pick(times: Array, states: Array) -> Array:
+        pair = read_off(path, times, states, own, is_cycle=is_cycle)
+        return wrapped(pair, wraps(System(trajectory.model), columns)) if wrap and not in_time else pair
 
     if trajectory.model.kind == "map":
-        dots: dict[str, Any] = {
-            "marker": ".",
-            "markersize": 4,
-            "linestyle": "none" if x in names else "-",
-            "linewidth": 0.4,
-        }
-        ax.plot(*pick(path.times, path.states), color=shade, **(dots | style))
+        dots = {"marker": ".", "markersize": 4, "linestyle": "-" if in_time else "none", "linewidth": 0.4}
+        yield Stroke(pick(path.times, path.states), dots | style, label)
         return
     if len(path.pieces) > _MOST_STEPS:
-        style.setdefault("linewidth", 0.4)
-        ax.plot(*_thinned(*pick(path.times, path.states), in_time=x not in names), color=shade, **style)
+        thinned = _thinned(*pick(path.times, path.states).T, in_time=in_time)
+        yield Stroke(np.column_stack(thinned), {"linewidth": 0.4} | style, label)
         return
-    per_step = int(np.clip(12_000 // max(1, len(path.pieces)), 4, 24))
+    per_step = int(np.clip(points // max(1, len(path.pieces)), 4, 24))
     times, states = path.sampled(per_step)
     leaps = np.flatnonzero(np.diff(path.times) == 0)
     states[(leaps[:, None] * per_step + np.arange(1, per_step)).ravel()] = np.nan
-    style.setdefault("linewidth", 1.2)
-    ax.plot(*pick(times, states), color=shade, **style)
-    ends = np.stack([path.states[leaps], path.states[leaps + 1], np.full((len(leaps), len(names)), np.nan)], axis=1)
-    across, up = pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, len(names)))
+    yield Stroke(pick(times, states), {"linewidth": 1.2} | style, label)
+    ends = np.stack([path.states[leaps], path.states[leaps + 1], np.full((len(leaps), 2), np.nan)], axis=1)
     if len(leaps):
-        ax.plot(across, up, color=shade, linewidth=0.8, linestyle=":", zorder=style.get("zorder", 2))
+        dotted = {"color": shade, "linewidth": 0.8, "linestyle": ":", "zorder": style.get("zorder", 2)}
+        yield Stroke(pick(np.repeat(path.times[leaps], 3), ends.reshape(-1, 2)), dotted)
 
 
 def _thinned(across: Array, up: Array, *, in_time: bool) -> tuple[Array, Array]:
@@ -108,17 +109,22 @@ def wraps(system: System, columns: Sequence[int]) -> Angles:
     return Angles(*(each[list(columns)] for each in system.angles))
 
 
-def _wrapped(points: Array, angles: Angles) -> Array:
+def wrapped(points: Array, angles: Angles) -> Array:
     """Bring the rows of a curve into the windows of its angles, with a gap wherever it passes from side to side."""
     points = angles.wrapped(points)
     leaps = np.flatnonzero((angles.mask & (np.abs(np.diff(points, axis=0)) > angles.turns / 2)).any(axis=1))
     return np.insert(points, leaps + 1, np.nan, axis=0)
 
 
-def draw_sample(ax: Axes, points: Array, angles: Angles, is_curve: bool, **style: Any) -> None:
-    """Draw a sample of an irregular attractor: a thin line along a flow, or else a dot for each return."""
+def sample_stroke(points: Array, angles: Angles, is_curve: bool, label: str | None = None, **style: Any) -> Stroke:
+    """Return a sample of an irregular attractor: a thin line along a flow, or else a dot for each return."""
     marks: dict[str, Any] = {"linewidth": 0.25} if is_curve else {"linestyle": "none", "marker": ".", "markersize": 1.5}
-    ax.plot(*_wrapped(points, angles).T, rasterized=True, markeredgewidth=0, **(marks | style))
+    return Stroke(wrapped(points, angles), marks | {"rasterized": True, "markeredgewidth": 0} | style, label)
+
+
+def draw_sample(ax: Axes, points: Array, angles: Angles, is_curve: bool, **style: Any) -> None:
+    """Draw a `sample_stroke`."""
+    draw(ax, [sample_stroke(points, angles, is_curve, **style)])
 
 
 def plot_spectrum(solution: Solution, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:

@@ -16,16 +16,13 @@ from continuation.storage.atomic import PathLike
 from foldline._figures.diagram import (
     annotate,
     axis_title,
-    branch_colours,
     crowd_entry,
     draw_cycles,
-    drawn_segments,
-    joined,
     legend_entries,
-    line_style,
 )
 from foldline._figures.labelling import Label
 from foldline._figures.sheet import canvas, finish, title
+from foldline._figures.stretches import branch_colours, joined, stretches_of
 from foldline._figures.style import colour, dots, marker, small
 from foldline._formats.quantities import axis, branches_in_view, curves, telling_runs
 
@@ -102,8 +99,8 @@ def _draw_branch(ax: Any, branch: Branch, shade: str, names: Sequence[str], mark
         draw_cycles(ax, branch, shade, names)
         values = [branch.state[name][:, None] if name in branch.state else v for name, v in zip(names, values)]
     else:
-        for segment in drawn_segments(branch):
-            ax.plot(*joined(segment, *values), color=shade, label=branch.label, **line_style(branch, segment.stability))
+        for stretch in stretches_of(branch, shade):
+            ax.plot(*joined(stretch, *values), label=branch.label, **stretch.style)
     places = {}
     for i, point in branch.points.items():
         if point.label not in marked:

@@ -4,6 +4,8 @@ import re
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.mathtext import MathTextParser
 
 from continuation.diagram.kinds import Kind, Stability
@@ -40,6 +42,11 @@ def ink() -> Any:
 def paper() -> Any:
     """Return the colour behind the data."""
     return "white" if (face := matplotlib.rcParams["axes.facecolor"]) == "none" else face
+
+
+def tint(share: float) -> Any:
+    """Return the paper with a share of ink."""
+    return tuple((1 - share) * np.array(to_rgb(paper())) + share * np.array(to_rgb(ink())))
 
 
 def _factor(key: Any) -> float:
@@ -101,4 +108,6 @@ def named(quantity: str, width: int = 48) -> str:
 
     text, meaning = literal(quantity, width), choices().meanings.get(quantity)
     text = text if "$" in text or "\\" in text else re.sub(r"(?<![\w.])[^\W\d]\w*", symbol, text)
-    return f"{literal(meaning[0].upper() + meaning[1:], 60)}, {text}" if meaning else text
+    # Only a plain word gets a capital, and not mRNA, pH or µM.
+    meaning = meaning and re.sub(r"^[a-z]{3,}(?= |$)", lambda word: word[0].title(), meaning)
+    return f"{literal(meaning, 60)}, {text}" if meaning else text

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.compiled.system import System
 from continuation.diagram.attraction import are_in_windows, irregular_values
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.models.entries import Interval
-from foldline._formats.quantities import curves
+from foldline._figures.drawing import Stroke
+from foldline._figures.orbit_diagram import scanned_points
+from foldline._formats.quantities import curves, telling_runs
 
 # An axis is logarithmic if its values span this ratio, and a linear one would press most of them against zero.
 _DECADES = 1e3
@@ -20,6 +23,8 @@ _HUNDREDFOLD, _LOW_END = 99.9, 0.1
 _FAR = 4.0
 # The rest is what is stable or special, but for this share of a branch's width at either extreme.
 _TAIL = 0.02
+# Unstable equilibria may add this share of the attractors' height at each side.
+_REPELLERS = 0.5
 # Special points are in one crowd if the gaps between them are below this share of the axis.
 _CROWDED = 0.03
 _WIDEST_CROWD = 0.06
@@ -57,11 +62,14 @@ def crowds_low(branches: Sequence[Branch], name: str, limits: Interval) -> bool:
     return bool(0 < _HUNDREDFOLD * low <= high and np.median(places) < _LOW_END * high)
 
 
-def usual_exponents(values: Array) -> Array:
+def exponent_view(strokes: Sequence[Stroke], window: Interval) -> Interval | None:
     """Leave out the outliers, such as minus infinity at a superstable orbit. A little chaos is no outlier."""
+    across, values = np.vstack([stroke.points for stroke in strokes]).T
+    if not len(values := values[np.isfinite(values) & (across >= window[0]) & (across <= window[1])]):
+        return None
     least, lower, upper, most = np.percentile(values, [3, 25, 75, 99])
     floor = max(least, lower - _FAR * max(upper - lower, abs(most)))
-    return values[(values >= floor) & (values <= most + _FAR * (max(most, 0.0) - floor))]
+    return fitted(np.append(values[(values >= floor) & (values <= most + _FAR * (max(most, 0.0) - floor))], 0.0), False)
 
 
 def detail(diagram: Diagram, x: str) -> Interval | None:
@@ -99,9 +107,16 @@ def heights(
 
     A branch that runs away, to infinity or only far, is left out there, since it would flatten all the rest.
     """
-    every = np.append(_heights(branches, *names, window, positive), more)
+    has_attractors = len(more) or any((branch.records.unstable == 0).any() for branch in branches)
+    if not has_attractors:
+        return np.concatenate([more, *(up.ravel() for b in branches if (up := curves(b, names[1])) is not None)])
+    every = np.append(_heights(branches, *names, window, positive, repellers=not len(more)), more)
     core = np.concatenate([more, *(_core(branch, *names, window) for branch in branches)])
     core, every = core[np.isfinite(core)], every[np.isfinite(every)]
+    calm = np.append(_heights(branches, *names, window, positive, repellers=False), core)
+    if len(calm := calm[np.isfinite(calm)]) and np.ptp(calm) > _ROUNDED_ZERO * np.abs(calm).max() and not log:
+        # An unstable equilibrium is followed only as far as a fold needs to be seen for what it is.
+        every = every[np.abs(every - (calm.min() + calm.max()) / 2) <= (0.5 + _REPELLERS) * np.ptp(calm)]
     if log or not len(core) or not len(every) or np.ptp(core) <= _ROUNDED_ZERO * np.abs(every).max():
         return every
     reach, (low, high) = _FAR * max(np.ptp(core), np.abs(core).max()), (core.min(), core.max())
@@ -124,7 +139,7 @@ def _core(branch: Branch, x: str, y: str, window: Interval) -> Array:
     return np.concatenate(kept)
 
 
-def _heights(branches: Sequence[Branch], x: str, y: str, window: Interval, positive: bool) -> Array:
+def _heights(branches: Sequence[Branch], x: str, y: str, window: Interval, positive: bool, *, repellers: bool) -> Array:
     kept = [np.zeros(0)]
     for branch in branches:
         across, up = curves(branch, x), curves(branch, y)
@@ -133,6 +148,8 @@ def _heights(branches: Sequence[Branch], x: str, y: str, window: Interval, posit
         travelled = np.concatenate([[0], np.cumsum(np.abs(np.nan_to_num(np.diff(across[:, 0]))))])
         first, last = (0.02 * (window[1] - window[0]) * ("without bound" in end.reason) for end in branch.ends)
         wanted = (travelled >= first) & (travelled <= travelled[-1] - last)
+        if branch.records.stationary and not (repellers and branch.points):
+            wanted &= branch.records.unstable == 0
         wanted[list(branch.points)] = True
         if positive:
             least = branch.records.extremes[0]
@@ -155,3 +172,14 @@ def fitted(values: Array, log: bool) -> Interval | None:
     if high - low <= 1e-9 * max(-low, high):
         return low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(low) or 1)
     return padded(max(low, 1e-12 * high) if log else low, high, 0.07, log)
+
+
+def height_view(
+    diagram: Diagram, branches: Sequence[Branch], names: tuple[str, str], window: Interval, *, log: bool
+) -> Interval | None:
+    """Return the limits of the second quantity, within a `window` of the first. Transients have no say."""
+    runs, model = telling_runs(diagram), diagram.model
+    across, up = scanned_points(runs, next(iter(diagram.vary)), *names, only_settled=True)
+    keeps_signs = not model.domain and model.symbolic.external is None and System(model, model.vary).keeps_signs
+    up = up[(across >= window[0]) & (across <= window[1])]
+    return fitted(heights(branches, names, window, up, positive=keeps_signs, log=log), log)

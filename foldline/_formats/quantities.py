@@ -7,16 +7,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.diagram.branch import Branch, title_of
+from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.errors import InputError, shorten, suggestion
+from continuation.models.model import Model
 from continuation.models.syntax import canonical
 
 # The expression of each observable, by its title.
 Observed = Mapping[str, str]
 
 _TITLED = re.compile(r"\s*(\w+)\s*=(?!=)(.*)", re.DOTALL)
+# A state that varies by less than this share of its size would show as a level line.
+_STILL = 1e-4
 _evaluated: WeakKeyDictionary[Branch, dict[str, Array]] = WeakKeyDictionary()
 _originals: WeakKeyDictionary[Branch, Branch] = WeakKeyDictionary()
 
@@ -107,25 +110,31 @@ def telling_runs(diagram: Diagram) -> OrbitDiagram | None:
 
 
 def lively_states(diagram: Diagram) -> list[str]:
-    """Return the states, without those that in the orbit diagram only follow the parameter, as a reset one does."""
-    scan = runs.state if (runs := telling_runs(diagram)) else {}
-    lively = [
-        name
-        for name, v in scan.items()
-        if (np.fmax.reduce(v, axis=1) - np.fmin.reduce(v, axis=1) > 1e-4 * np.abs(np.nan_to_num(v)).max()).any()
-    ]
-    return lively or list(diagram.model.states)
+    """Return the states in which the attractors change, without those that the impulses reset to a given value."""
+    model = diagram.model
+    states = [name for name in model.states if not _is_reset(model, name)] or list(model.states)
+    if runs := telling_runs(diagram):
+        spread = {name: np.fmax.reduce(v, axis=1) - np.fmin.reduce(v, axis=1) for name, v in runs.state.items()}
+        if lively := [
+            x for x in states if x in spread and (spread[x] > _STILL * np.abs(np.nan_to_num(runs.state[x])).max()).any()
+        ]:
+            return lively
+    stable = [part[b.records.unstable == 0] for b in diagram.branches for part in b.records.extremes]
+    if len(values := np.vstack([np.zeros((0, len(model.states))), *stable])) == 0 or diagram.orbit_diagram is not None:
+        return states
+    changes = dict(zip(model.states, np.ptp(values, axis=0) > _STILL * np.abs(values).max(axis=0)))
+    return [name for name in states if changes[name]] or states
 
 
-def branch_groups(branches: Sequence[Branch], most: int) -> dict[Branch, tuple[int, str]]:
-    """Sort branches into at most `most` numbered and named groups: one each or, if they are many, one for each sort."""
-    few = len(branches) <= most and not any(branch.condition or branch.records.discrete for branch in branches)
-    names = {branch: f"{branch.label} {title_of(branch)}" if few else title_of(branch) for branch in branches}
-    distinct = list(dict.fromkeys(names[branch] for branch in sorted(branches, key=lambda branch: branch.order or 0)))
-    if len(distinct) > most:
-        distinct[most - 1 :] = ["higher orders" if all(branch.order for branch in branches) else "others"]
-    numbers = {branch: distinct.index(name) if name in distinct else most - 1 for branch, name in names.items()}
-    return {branch: (number, distinct[number]) for branch, number in numbers.items()}
+def _is_reset(model: Model, name: str) -> bool:
+    """Tell whether every rule leaves a state at a value that no other state decides."""
+    equations, i = model.symbolic, model.states.index(name)
+    states = set(equations.inputs[: len(model.states)])
+    pinned = [states & getattr(rule.guard, "free_symbols", set()) for rule in equations.rules]
+    return bool(pinned) and all(
+        rule.jump[i].free_symbols & states <= (own if len(own) == 1 else set())
+        for rule, own in zip(equations.rules, pinned)
+    )
 
 
 def _observed_curves(branch: Branch, expression: str) -> Array | None:

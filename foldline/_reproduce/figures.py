@@ -11,9 +11,7 @@ from matplotlib.axes import Axes
 
 import foldline as fl
 from catalog.claims import Figure
-from continuation.compiled.system import System
 from continuation.diagram.kinds import Stability
-from foldline._analyses.behaviour.periodic import return_map_of
 from foldline._figures import maps, style
 from foldline._figures.sheet import finish, title
 from foldline._figures.solutions import draw_trajectory
@@ -47,8 +45,7 @@ def _map(bench: Bench, model: fl.Model, ax: Axes, **view: Any) -> None:
 
 def _successor(bench: Bench, model: fl.Model, ax: Axes, state: str, xlim: Sequence[float]) -> None:
     """The return map less the identity."""
-    mapping = return_map_of(System(model))
-    across, up = maps.graph(mapping, model.states.index(state), 1, *xlim)
+    across, up = maps.graph(maps.lines_of(model)[0], 1, *xlim)
     ax.axhline(0, color="0.6", linewidth=0.8)
     ax.plot(across, up - across, color=style.COLOURS[0], linewidth=1.4)
     ax.set(xlim=xlim, xlabel=f"{state} after an impulse", ylabel=f"next {state} − {state}")

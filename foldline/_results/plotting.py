@@ -16,7 +16,6 @@ from continuation.models import entries
 from continuation.models.model import guarded
 from continuation.storage.atomic import PathLike
 from foldline._analyses.behaviour.basins import Basins
-from foldline._analyses.behaviour.periodic import return_map_of
 from foldline._analyses.behaviour.shares import BasinShares
 from foldline._analyses.sensitivity.result import Sensitivities
 from foldline._figures.look import Look, choices, styled
@@ -73,6 +72,7 @@ def plot(
         path: a PNG, SVG, PDF, EPS or TIFF file to write.
         x, y: what to put on the axes: states, varied parameters, `period`, `lyapunov` or observables, such as
             `mean(x)` or `total = x + y`. Several for `y` give one panel each. A state for `x` shows phase space.
+            For a run or a cycle, a delayed state such as `x(t - tau)` will do too.
         z: a third axis, for a view in three dimensions.
         xlim, ylim, zlim: the limits of the axes.
         log: the logarithmic axes of a flat diagram: `x`, `y`, `xy` or `none`; by default, those that span decades.
@@ -90,6 +90,7 @@ def plot(
             `colours`: a list of them, or a table by the branches' labels. `grey`: whether to use none.
             `legend`: `right`, `below`, `inside`, or False.
             `meanings`: whether to label the axes with the model's `[meanings]`.
+            `labels`: whether to label special points.
     """
     if isinstance(subject, Chart):
         from foldline._figures.chart import plot_chart
@@ -105,6 +106,7 @@ def plot(
     if branches is not None or points is not None:
         subject = selected(as_diagram(subject) if isinstance(subject, Branch) else subject, branches, points)
     with styled(look, _meanings(subject)):
+        choices().asked_points = points is not None
         if isinstance(subject, Diagram):
             for label in choices().by_label:
                 subject[label]
@@ -141,7 +143,7 @@ def _plot(
     limits = (_limits(xlim, "xlim"), _limits(ylim, "ylim"), _limits(zlim, "zlim"))
     several = [subject] if isinstance(subject, Attractor) else subject if isinstance(subject, list | tuple) else []
     are_attractors = bool(several) and all(isinstance(each, Attractor) for each in several)
-    if are_attractors and z is not None and len(several) == 1:
+    if are_attractors and len(several) == 1 and (z is not None or "(" in f"{x}{y if isinstance(y, str) else None}"):
         subject = several[0].trajectory
     elif are_attractors or (stroboscopic and isinstance(subject, Trajectory)):
         if (z, zlim, log) != (None, None, None) or not isinstance(y, str | None):
@@ -218,7 +220,9 @@ def _drawable(subject: object) -> tuple[Diagram | Trajectory, str | None]:
             if isinstance(subject, SpecialPoint)
             else subject.type.capitalize()
         )
-        return TOOLS.trajectory(subject), f"{what} at {format_values(subject.parameters)}"
+        from foldline._figures.portrait import rules_fired
+
+        return (run := TOOLS.trajectory(subject)), f"{what}{rules_fired(run)} at {format_values(subject.parameters)}"
     raise InputError(
         "plot() draws a diagram, a branch, a cycle, an orbit or a trajectory, or basins or attractors, "
         f"not {shorten(subject)}"
@@ -290,7 +294,7 @@ def plot_map(
     counts = [entries.count(k, "iterates", 64) for k in ([iterates] if isinstance(iterates, int) else iterates)] or [1]
     first = None if cobweb is None else entries.number(cobweb, "cobweb")
     with styled(look, system.model.meanings):
-        return maps.plot_map(return_map_of(system), path, counts, first, _limits(xlim, "xlim"), ax)
+        return maps.plot_map(system.model, path, counts, first, _limits(xlim, "xlim"), ax)
 
 
 def _limits(limits: object, place: str) -> entries.Interval | None:

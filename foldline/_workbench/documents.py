@@ -1,6 +1,7 @@
 """Models and diagrams from what the page sends. Nothing here reads a file that a request names."""
 
 import base64
+import codecs
 import html
 import re
 import tempfile
@@ -35,6 +36,14 @@ def table(request: dict[str, Any], key: str) -> dict[str, Any]:
     return dict(entries.mapping(request.get(key), key))
 
 
+def ranges(request: dict[str, Any]) -> dict[str, entries.Interval]:
+    """Return the ranges that were typed."""
+    for name, ends in (given := table(request, "vary")).items():
+        if isinstance(ends, list) and "" in ends:
+            raise InputError(f"the range of {name} is empty at one end; type a number in both of its fields")
+    return entries.table(given, "the range of", entries.interval)
+
+
 @lru_cache(maxsize=4)
 def _parsed(text: str) -> Model:
     """A model is kept, so that a change of its numbers compiles nothing."""
@@ -46,7 +55,7 @@ def _parsed(text: str) -> Model:
 def model_of(request: dict[str, Any]) -> Model:
     """Return the model in the editor, with the values of the sliders and the ranges."""
     model = _parsed(entries.text(request.get("text"), "text"))
-    return changed(model, table(request, "parameters"), vary=table(request, "vary") or None)
+    return changed(model, table(request, "parameters"), vary=ranges(request) or None)
 
 
 def described(model: Model) -> dict[str, Any]:
@@ -101,7 +110,9 @@ def text_of(request: dict[str, Any]) -> str:
     if not isinstance(raw := request.get("content"), bytes):
         raise InputError("there is nothing to open")
     name = PurePath(PurePath(request["name"]).name)
-    if name.suffix.lower() in (".toml", ".txt") and len(raw) <= MOST_TEXT:
+    if not raw.strip(codecs.BOM_UTF8 + codecs.BOM_UTF16_LE + b" \t\r\n\0"):
+        raise InputError(f"{name}: the file is empty")
+    if name.suffix.lower() in (".toml", ".txt", ".tex") and len(raw) <= MOST_TEXT:
         return decode(raw)[0]  # Its comments are kept, and an error in it can be mended in the editor.
     return to_toml(read_bytes(raw, name, reader(name.suffix, None)))
 

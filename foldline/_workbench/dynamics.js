@@ -1,14 +1,19 @@
-// The cursor on the diagram, and the portrait and the time series that follow it.
+// The cursor on the diagram, and what follows it: the portrait, the time series, the attractors and the basins.
 "use strict";
 
-const MOST_STARTS = 12, PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"];
+const MOST_STARTS = 12;
+// The cursor must rest for so many milliseconds before attractors and basins are sought, which take every core.
+const RESTING = 700;
 const QUIET = { ...CONFIG, displayModeBar: false };
-const portraitTasks = newest(400);
-// `shown` is the diagram on the screen: its ranges, the request that it answers, and the server's key once it is whole.
-let shown = null, starts = [], picture = null;
+const portraitTasks = newest(400), analysisTasks = newest(0);
+// `shown` is the diagram on the screen: its ranges, and the server's key once it is whole. `hovered` holds the values
+// under the pointer, which move the cursor but no parameter.
+let shown = null, starts = [], picture = null, hovered = new Map(), resting = null;
 
 const clamp = (value, [low, high]) => Math.min(Math.max(value, low), high);
-const cursorAt = () => Object.fromEntries(Object.entries(shown.vary).map(([name, ends]) => [name, clamp(values.get(name) ?? ends[0], ends)]));
+const cursorIn = (ranges) => Object.fromEntries(Object.entries(ranges).map(([name, ends]) => (
+  [name, clamp(hovered.get(name) ?? values.get(name) ?? ends[0], ends.map(Number).sort((a, b) => a - b))])));
+const isCurrent = () => shown?.request === requests;
 
 // Return the coordinates under the pointer; null if it is outside the axes.
 function under(plot, { clientX, clientY }) {
@@ -23,7 +28,7 @@ function placeCursor() {
   const layout = element("diagram")._fullLayout, cursor = element("cursor"), [x, y] = axes();
   cursor.hidden = !shown || !layout || x >= data.varied;
   if (cursor.hidden) return;
-  const at = Object.values(cursorAt()), { xaxis, yaxis } = layout, isSpot = y < data.varied, left = xaxis.d2p(at[x]);
+  const at = Object.values(cursorIn(shown.vary)), { xaxis, yaxis } = layout, isSpot = y < data.varied, left = xaxis.d2p(at[x]);
   cursor.hidden = !(left >= 0 && left <= xaxis._length);
   cursor.className = isSpot ? "spot" : "";
   Object.assign(cursor.style, {
@@ -31,76 +36,94 @@ function placeCursor() {
   });
 }
 
-function moveCursor(event) {
-  const place = shown && under(element("diagram"), event);
+// Only a click, which `pins` the cursor, sets the parameters.
+function moveCursor(event, pins) {
+  const place = isCurrent() && under(element("diagram"), event);
   const moved = axes().flatMap((axis, k) => (place && axis < data.varied ? [[data.axes[axis], place[k]]] : []));
-  for (const [name, value] of moved) setValue(name, clamp(value, shown.vary[name]));
+  for (const [name, value] of moved) pins ? setValue(name, clamp(value, shown.vary[name])) : hovered.set(name, value);
   if (moved.length) followCursor();
 }
 
-function curveTraces({ name, points: [x, y], colour, width, symbol, stability, times, moves }, named) {
-  const isDots = Boolean(symbol) || (moves && picture.discrete), dash = stability ? LINES[stability][0] : "solid";
-  const trace = {
-    x, y, name: inert(name ?? ""), legendgroup: name ?? "", showlegend: Boolean(name) && !named.has(name) && Boolean(named.add(name)),
-    mode: isDots ? "markers" : "lines", line: { color: colour, width, dash }, hoverinfo: "skip",
-    marker: { color: colour, symbol: symbol ?? (stability === "unstable" ? "circle-open" : "circle"), size: symbol && name ? 9 : 2 + 2 * (width || 2) },
-  };
-  if (!times) return [trace];
-  const [flights, jumps] = withJumps(trace, times);
-  return [{ ...flights, line: trace.line, showlegend: trace.showlegend }, { ...jumps, line: { color: colour, width: 1, dash: "dot" } }];
+function basinTraces(basins) {
+  if (!basins) return [];
+  const count = basins.key.length, colorscale = basins.key.flatMap(([, colour], k) => [[k / count, colour], [(k + 1) / count, colour]]);
+  return [{
+    type: "heatmap", x: basins.axes[0].values, y: basins.axes[1].values, z: pixelRows(basins, basins.fates), zmin: -0.5, zmax: count - 0.5,
+    colorscale, showscale: false, opacity: 0.6, hoverinfo: "skip",
+  }];
 }
 
-// Plotly's time goes by the trace, so lines that look the same are joined.
-function joined(traces) {
-  const groups = new Map();
-  for (const trace of traces) {
-    const key = JSON.stringify([trace.name, trace.mode, trace.line, trace.marker]), first = groups.get(key);
-    groups.set(key, first ? { ...first, x: [...first.x, null, ...trace.x], y: [...first.y, null, ...trace.y] } : trace);
-  }
-  return [...groups.values()];
+// The margins are fixed, since measuring the labels would take longer than drawing.
+const fixedAxis = (title, range) => axisStyle(title, { range: range?.slice(), automargin: false });
+const LEGEND = { orientation: "h", font: { size: 11 }, tracegroupgap: 0 };
+
+function drawPlane(basins) {
+  const { titles, limits, strokes } = picture;
+  element("fates").replaceChildren(...(basins?.key ?? []).map(([words, colour]) => {
+    const item = made("li", {}, words);
+    item.style.borderColor = colour;
+    return item;
+  }));
+  return Plotly.react("portrait", [...basinTraces(basins), ...strokeTraces(strokes)], {
+    xaxis: fixedAxis(titles[0], limits[0]), yaxis: fixedAxis(titles[1], limits[1]), uirevision: [epoch, titles].join(), showlegend: true,
+    margin: { t: 8, r: 8, b: 135, l: 55, autoexpand: false }, legend: { ...LEGEND, y: -0.16, yanchor: "top" }, hovermode: false,
+  }, QUIET);
 }
 
 async function drawPortrait(next) {
-  const stay = String(picture?.states) === String(next.states), named = new Set(), { limits, series, states } = (picture = next);
+  const stay = String(picture?.states) === String(next.states), { states } = (picture = next);
   if (!stay) ["across", "up"].forEach((id, k) => fill(id, states.map((name) => [name, name]), picture.axes[k]));
   element("across").hidden = element("up").hidden = states.length < 3;
   element("where").textContent = `Portrait at ${Object.entries(picture.at).map(([name, value]) => `${name} = ${figure(value)}`).join(", ")}`;
   element("remark").textContent = ["Click to start a trajectory", ...picture.notes].join("; ");
-  // The margins are fixed, since measuring the labels would take longer than drawing.
-  const axis = (title, range) => axisStyle(title, { range, automargin: false }), uirevision = [shown.epoch, picture.axes].join();
-  const legend = { orientation: "h", font: { size: 11 }, tracegroupgap: 0 };
-  await Plotly.react("portrait", joined(picture.curves.flatMap((curve) => curveTraces(curve, named))), {
-    xaxis: axis(picture.titles[0], limits[0]), yaxis: axis(picture.titles[1], limits[1]), uirevision, showlegend: true,
-    margin: { t: 8, r: 8, b: 125, l: 55, autoexpand: false }, legend: { ...legend, y: -0.16, yanchor: "top" }, hovermode: false,
-  }, QUIET);
-  await Plotly.react("series", series.states.map((y, j) => ({
-    x: series.times, y, name: inert(states[j]), mode: picture.discrete ? "markers" : "lines", hoverinfo: "skip",
-    line: { color: PALETTE[j], width: 1.3 }, marker: { color: PALETTE[j], size: 3 },
-  })), {
-    xaxis: axis(data.clock), yaxis: axis(""), showlegend: true, hovermode: false,
-    margin: { t: 26, r: 8, b: 42, l: 55, autoexpand: false }, legend: { ...legend, y: 1, yanchor: "bottom" },
+  await drawPlane();
+  await Plotly.react("series", strokeTraces(picture.series), {
+    xaxis: fixedAxis(picture.clock), yaxis: fixedAxis(""), showlegend: true, hovermode: false,
+    margin: { t: 26, r: 8, b: 42, l: 55, autoexpand: false }, legend: { ...LEGEND, y: 1, yanchor: "bottom" },
   }, QUIET);
   element("portrait").dispatchEvent(new Event("drawn"));
 }
 
+function analyse(request) {
+  const own = picture, { xaxis, yaxis } = element("portrait")._fullLayout;
+  const box = element("basins").checked ? Object.fromEntries(picture.axes.map((name, k) => [name, [xaxis, yaxis][k].range])) : null;
+  return analysisTasks("attractors", { ...request, box }, async ({ attractors, basins, error }) => {
+    if (own !== picture || element("dynamics").classList.contains("stale")) return;
+    if (attractors) element("attractors").textContent = attractors.join("\n");
+    if (error) element("attractors").textContent = error;
+    if (attractors || error) element("attractors").classList.remove("stale");
+    if (basins) await drawPlane(basins);
+  });
+}
+
+// While there is no finished diagram, the portrait is computed from the model alone.
 function followCursor() {
   placeCursor();
-  if (!shown?.result) return;
-  const request = { result: shown.result, at: cursorAt(), starts, time: element("time").value };
-  portraitTasks("portrait", { ...request, axes: ["across", "up"].map((id) => element(id).value) }, (message) => {
-    if (message.portrait) return drawPortrait(message.portrait);
-    element("remark").textContent = message.error ?? message.progress ?? "";
-    return null;
+  clearTimeout(resting);
+  element("attractors").classList.add("stale");
+  if (!model || element("text").value !== accepted) return;
+  const source = isCurrent() && shown.result ? { result: shown.result, at: cursorIn(shown.vary) } : { ...asked(), at: cursorIn(varied()) };
+  const request = { ...source, starts, time: element("time").value, axes: ["across", "up"].map((id) => element(id).value) }, own = requests;
+  portraitTasks("portrait", request, async (message) => {
+    if (own !== requests) return;
+    if (message.error || message.portrait) element("dynamics").classList.toggle("stale", Boolean(message.error));
+    if (!message.portrait) {
+      element("remark").textContent = message.error ?? message.progress ?? "";
+      return;
+    }
+    await drawPortrait(message.portrait);
+    clearTimeout(resting);
+    if (source.result || !element("charted").hidden) resting = setTimeout(() => analyse(source), RESTING);
   });
 }
 
 function listenToDynamics() {
   element("diagram").addEventListener("mousemove", (event) => {
-    if (shown && data.varied === 1 && element("hover").checked && !event.buttons) moveCursor(event);
+    if (shown && data.varied === 1 && element("hover").checked && !event.buttons) moveCursor(event, false);
   });
   element("diagram").addEventListener("click", (event) => {
     if (under(element("diagram"), event)) element("hover").checked = false;
-    moveCursor(event);
+    moveCursor(event, true);
   });
   element("portrait").addEventListener("click", (event) => {
     const place = picture && under(element("portrait"), event);
@@ -112,5 +135,5 @@ function listenToDynamics() {
     starts = [];
     followCursor();
   });
-  for (const id of ["across", "up", "time"]) element(id).addEventListener("change", followCursor);
+  for (const id of ["across", "up", "time", "basins"]) element(id).addEventListener("change", followCursor);
 }

@@ -43,6 +43,7 @@ const asked = () => ({ text: accepted, parameters: Object.fromEntries(values), v
 
 function setValue(name, value) {
   values.set(name, value);
+  hovered.delete(name);
   for (const input of element("sliders").querySelectorAll("input")) {
     if (input.dataset.name !== name || Number(input.value) === value) continue;
     if (input.type === "range") Object.assign(input, { min: Math.min(input.min, value), max: Math.max(input.max, value) });

@@ -27,15 +27,19 @@ _KEPT = 6
 _LANES = {
     "explore": "diagram",
     "follow": "diagram",
+    "chart": "diagram",
     "portrait": "portrait",
+    "attractors": "attractors",
     "read": "files",
     "open": "files",
     "download": "files",
 }
 _FILES = {
-    "drawing.js": "foldline._figures", "drawing.css": "foldline._figures",
-    **dict.fromkeys(("workbench.css", "requests.js", "editor.js", "dynamics.js", "workbench.js"), __package__),
-}  # fmt: skip
+    **dict.fromkeys(("drawing.js", "drawing.css", "chart.js"), "foldline._figures"),
+    **dict.fromkeys(
+        ("workbench.css", "requests.js", "editor.js", "dynamics.js", "memory.js", "workbench.js"), __package__
+    ),
+}
 # Plotly writes styles into the page. Nothing else may be inline, or come from elsewhere.
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "

@@ -10,7 +10,9 @@ from typing import Any
 from numba.core import event
 
 from continuation.budget import polling
+from continuation.charts.run import Settings, chart_with
 from continuation.diagram import text
+from continuation.diagram.chart import Chart
 from continuation.diagram.diagram import Diagram
 from continuation.diagram.solution import SpecialPoint
 from continuation.errors import FoldlineError, InputError
@@ -18,6 +20,7 @@ from continuation.explorer.explorer import Explorer
 from continuation.explorer.run import explore_with
 from continuation.models.toml_file import to_toml
 from foldline import _runs
+from foldline._figures.chart_page import chart_data
 from foldline._figures.page import page_data
 from foldline._formats.records import plain
 from foldline._workbench import documents, portraits, results
@@ -29,6 +32,8 @@ Request = dict[str, Any]
 _PROGRESS_SECONDS = 0.25
 # It spends at most one part in so many on sending what it has so far.
 _WORK_PER_SENDING = 8
+# A chart has so many pixels along a side, each about four of the screen's.
+_CHART_GRID = 128
 _STOPPED = "stopped before the end, so branches may be missing"
 
 
@@ -65,8 +70,17 @@ def _show(diagram: Diagram, channel: Channel) -> None:
         vary=dict(diagram.vary),
         table=[header, *rows],
         warnings=diagram.warnings,
-        notes=[*text.attractors(diagram), *diagram.notes],
+        notes=[*_what_attracts(diagram), *diagram.notes],
     )
+
+
+def _what_attracts(diagram: Diagram) -> list[str]:
+    """A plane lists its regions. A single curve, or a plane that is not finished, says nothing of attractors."""
+    if len(diagram.vary) == 1:
+        return text.attractors(diagram)
+    return ["What attracts:"] * bool(diagram.regions) + [
+        f"{each.number}: {each.attractors}" for each in diagram.regions
+    ]
 
 
 def _finish(result: Result, channel: Channel) -> None:
@@ -115,13 +129,32 @@ def _follow(request: Request, channel: Channel) -> None:
     result, label = results.unpacked(request), str(request.get("label"))
     if not isinstance(point := result.diagram[label], SpecialPoint) or len(result.diagram.vary) != 1:
         raise InputError("only a special point of a diagram in one parameter can be followed in a second")
-    model = result.diagram.model.replace(vary={**result.diagram.vary, **documents.table(request, "vary")})
+    model = result.diagram.model.replace(vary={**result.diagram.vary, **documents.ranges(request)})
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         curve = _runs.follow(point, model.vary)
     points, said = tuple(dict.fromkeys(curve.points.values())), tuple(str(each.message) for each in doubts)
     diagram = Diagram(model, (curve,), points, _runs.TOOLS, said, (f"this is the curve through {label} alone",))
     _finish(Result(diagram, result.model, label), channel)
+
+
+def _chart(request: Request, channel: Channel) -> None:
+    due = 0.0
+
+    def watch(chart: Chart) -> None:
+        nonlocal due
+        if (began := time.monotonic()) > due:
+            channel.send(chart=plain(chart_data(chart)), progress="sharpening the chart")
+            due = began + max(_PROGRESS_SECONDS, _WORK_PER_SENDING * (time.monotonic() - began))
+
+    chart = chart_with(_runs.TOOLS, documents.model_of(request), Settings(_CHART_GRID, progress=False, watch=watch))
+    channel.send(chart=plain(chart_data(chart)))
+
+
+def _attractors(request: Request, channel: Channel) -> None:
+    channel.send(attractors=portraits.attractors(request))
+    if request.get("box"):
+        channel.send(basins=plain(portraits.basins(request)))
 
 
 def _read(request: Request, channel: Channel) -> None:
@@ -138,6 +171,8 @@ def _open(request: Request, channel: Channel) -> None:
 _TASKS: dict[str, Callable[[Request, Channel], None]] = {
     "explore": _explore,
     "follow": _follow,
+    "chart": _chart,
+    "attractors": _attractors,
     "read": _read,
     "open": _open,
     "portrait": lambda request, channel: channel.send(portrait=plain(portraits.portrait(request))),

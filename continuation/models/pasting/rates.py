@@ -98,7 +98,8 @@ def named_derivatives(text: str, statement: Statement, names: dict[tuple[str, in
         for cut in range(len(word)):
             if (word[cut:], order) in names:
                 return f"{word[:cut]} {names[word[cut:], order]} "
-        raise statement.error(f"{found[0]} is not a derivative of a state that has an equation of that order or higher")
+        cause = "only a state with an equation of higher order can have a prime here"
+        raise statement.error(f'unexpected character "\'" after {found[1]}: {cause}')
 
     if re.search(r"'\s*\(\s*t\s*-", text):
         raise statement.error(f"a delayed derivative{NEUTRAL}")

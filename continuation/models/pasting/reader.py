@@ -27,6 +27,14 @@ def from_pasted(text: str, name: str = "Model") -> Model:
     return _Reader(text).model(name)
 
 
+def _refuse_missing_primes(statements: list[Statement], equations: list[rates.Equation]) -> None:
+    own = {(each.statement.row, each.statement.sides[1]) for each in equations}
+    for statement in (each for each in statements if (each.row, each.sides[1]) not in own):
+        left, right = statement.sides
+        if left in names_in(right) and left not in ("t", *(each.state for each in equations)):
+            raise statement.error(f"{left} is given by itself; if this is its rate, a prime is missing: {left}' = ...")
+
+
 class _Reader:
     """Sorts the statements, which declares the names, and then reads each right side with those."""
 
@@ -34,6 +42,7 @@ class _Reader:
         self.sheet = sheet = read_sheet(text)
         self.notes = list(sheet.notes)
         self.equations = rates.find_equations(sheet.statements)
+        _refuse_missing_primes(sheet.statements, self.equations)
         if not self.equations:
             raise InputError("no equation was found; write dx/dt = ... or x' = ..., or for a map x(n+1) = ...")
         self.is_map = bool(self.equations[0].counter)

@@ -122,9 +122,12 @@ def _rows(text: str, notes: list[str]) -> tuple[str, list[tuple[int, str]]]:
 
 
 def _is_prose(row: str, used: set[str]) -> bool:
-    """Prose has no arithmetic, and has a word that is no symbol."""
+    """Prose has no arithmetic, and has a word that is no symbol. A lone word must be a heading."""
     words = [word for word in names_in(row) - used if word.isalpha() and word.lower() not in latex.GREEK]
-    return row.endswith(":") or (not re.search("[+*/^]| - ", row) and any(len(word) > 2 for word in words))
+    is_wording = len(row.split()) > 1 or row.istitle()
+    return row.endswith(":") or (
+        is_wording and not re.search("[+*/^]| - ", row) and any(len(word) > 2 for word in words)
+    )
 
 
 def _statements(text: str, line: int, row: int) -> Iterator[Statement]:

@@ -15,6 +15,7 @@ from continuation.compiled.system import System
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import Family, Solution, SpecialPoint
+from continuation.display import to_its_error
 from continuation.errors import InputError
 from continuation.follower.blocks import Strider
 from continuation.follower.box import Box
@@ -94,7 +95,7 @@ class Problem(Corrector):
 
     def at_limit_of_folds(self, last: Sample, value: float, error: float) -> Ending:
         """End a snaking branch, whose folds accumulate at this `value` of the parameter."""
-        place = f"{self.box.names[-1]} = {value:.8g} ± {error:.0e}"
+        place = f"{self.box.names[-1]} = {to_its_error(value, error)}"
         return Ending(f"an endless sequence of folds, each adding a turn, accumulates at {place}", is_noted=True)
 
     # From samples to results, and back.

@@ -8,7 +8,7 @@ import pytest
 import foldline as fl
 from continuation import budget
 from continuation.explorer import run
-from continuation.storage.keeping import FOLDER, VERSIONS
+from continuation.storage.atomic import FOLDER, VERSIONS
 
 CIRCLES = {"x": "x*g - y", "y": "y*g + x"}
 

@@ -68,7 +68,7 @@ def test_analyses_without_a_meaning_are_refused():
 
 def test_xppaut_delays_are_imported(tmp_path):
     (path := tmp_path / "ring.ode").write_text(
-        "x'=-del_shft(x,1,tau)\ny'=-delay(y,tau)\ninit x=1,y=1\npar tau=1\n@ delay=2\ndone"
+        "x'=-del_shft(x,1,tau)\ny'=-delay(y,tau)\nx(0)=1\ny(0)=1\npar tau=1\n@ delay=2\ndone"
     )
     assert fl.simulate(fl.read_model(path), 2).final == pytest.approx({"x": -0.5, "y": -0.5})
 

@@ -35,7 +35,7 @@ def test_states_may_be_functions_of_time():
 
 @pytest.mark.parametrize(
     ("expression", "message"),
-    [(sp.besselj(0, x), "besselj is not supported"), (sp.I * x, "I is not"), (sp.Piecewise((1, x > 0)), "must end")],
+    [(sp.airyai(x), "airyai is not supported"), (sp.I * x, "I is not"), (sp.Piecewise((1, x > 0)), "must end")],
 )
 def test_what_has_no_counterpart_is_named(expression, message):
     with pytest.raises(InputError, match=rf"\[equations\] x: .*{message}"):
