@@ -12,6 +12,7 @@ from continuation.diagram.branch import CLOSED, Branch, End
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
+from continuation.explorer.plane.curves import CODIMENSION_ONE
 from continuation.explorer.recognition import reach, same_point
 from continuation.explorer.winding import end_if_retracing, end_if_spike_adding, snaking_limit
 from continuation.follower.blocks import Block
@@ -111,11 +112,12 @@ def _special_centre(start: Start) -> Found | None:
     try:
         ahead, behind = (Arc(problem, half)(step) for half in start.halves)
         least = np.minimum(np.abs(ahead.tests) - ahead.noise, np.abs(behind.tests) - behind.noise)
-        for i in vanishing[((ahead.tests * behind.tests < 0) & (least > 0))[vanishing]][:1].tolist():
+        for i in vanishing[((ahead.tests * behind.tests < 0) & (least > 0))[vanishing]].tolist():
             doubt = 2 * step * centre.noise / abs(ahead.tests[i] - behind.tests[i])
             error = doubt * float(np.abs(centre.tangent[-problem.free :]).max())
             found = problem.identify(Event(centre, (i,), False, doubt, error, behind.reversed(), 2 * step))
-            return found if isinstance(found, Found) else None
+            if isinstance(found, Found) and found.point.kind not in CODIMENSION_ONE:
+                return found
     except UnresolvedError:
         pass
     return None

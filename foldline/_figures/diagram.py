@@ -96,7 +96,7 @@ def plot_diagram(
     hidden = {colours[b] for b in drawn if b.segments} - {
         colours[b] for b in drawn if any(_is_in_view(row[0], b) for row in grid)
     }
-    suffixes = {b: " (beyond the view)" * (colours[b] in hidden and not (xlim or ylim or ax)) for b in drawn}
+    suffixes = {b: "\n(beyond the view)" * (colours[b] in hidden and not (xlim or ylim or ax)) for b in drawn}
     entries = legend_entries(drawn, {b: (colours[b][0], colours[b][1] + suffixes[b]) for b in drawn})
     if any(each.get_label() == "_attractor" for row in grid for each in row[0].lines):
         entries.append(Line2D([], [], label="attractor", **dots(4)))
@@ -130,7 +130,7 @@ def _quantities(diagram: Diagram, x: object, y: Any, one: bool) -> tuple[str, li
     if len(states) > 3 * _MOST_PANELS:
         # These are probably the points of a grid, and the first few would all lie at its edge.
         states = states[len(states) // (2 * _MOST_PANELS) :: len(states) // _MOST_PANELS]
-    if scan is None or one or across != next(iter(diagram.vary)):
+    if scan is None or not views.has_exponents(scan) or one or across != next(iter(diagram.vary)):
         return across, states[: 1 if one else _MOST_PANELS]
     return across, [*states[: _MOST_PANELS - 1], "lyapunov"]
 
@@ -319,4 +319,4 @@ def legend_entries(branches: Sequence[Branch], colours: Colours, kinds: Iterable
     """Return entries for the colours and the line styles that appear, and for the markers, or those of some `kinds`."""
     own = (point.kind for branch in branches for point in branch.points.values())
     key = line_key(branches, colours) | marker_key(own if kinds is None else kinds)
-    return [Line2D([], [], label=literal(label), **style) for label, style in key.items()]
+    return [Line2D([], [], label="\n".join(map(literal, label.split("\n"))), **style) for label, style in key.items()]

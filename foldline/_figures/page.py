@@ -184,7 +184,7 @@ def _logs(diagram: Diagram, branches: list[Branch], stored: list[str]) -> list[b
 
 
 def _exponents(diagram: Diagram, colours: Mapping[Branch, str]) -> dict[str, Any] | None:
-    if telling_runs(diagram) is None:
+    if (runs := telling_runs(diagram)) is None or not views.has_exponents(runs):
         return None
     parameter, limits = next(iter(diagram.vary.items()))
     strokes = list(exponent_strokes(diagram, colours, parameter))

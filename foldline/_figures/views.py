@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.arrays import Array
+from continuation.arrays import TINY, Array
 from continuation.compiled.system import System
 from continuation.diagram.attraction import are_in_windows, irregular_values
 from continuation.diagram.branch import Branch
 from continuation.diagram.diagram import Diagram
+from continuation.diagram.orbit_diagram import OrbitDiagram
 from continuation.models.entries import Interval
 from foldline._figures.drawing import Stroke
 from foldline._figures.orbit_diagram import scanned_points
@@ -25,6 +26,8 @@ _FAR = 4.0
 _TAIL = 0.02
 # Unstable equilibria may add this share of the attractors' height at each side.
 _REPELLERS = 0.5
+# Runs are strays only if they make less than this share of the dots at one side.
+_STRAYS = 0.2
 # Special points are in one crowd if the gaps between them are below this share of the axis.
 _CROWDED = 0.03
 _WIDEST_CROWD = 0.06
@@ -60,6 +63,12 @@ def crowds_low(branches: Sequence[Branch], name: str, limits: Interval) -> bool:
     if not (places := [place for place in places if low <= place <= high]):
         return 0 < _DECADES * low <= high and spans_decades(branches, name)
     return bool(0 < _HUNDREDFOLD * low <= high and np.median(places) < _LOW_END * high)
+
+
+def has_exponents(runs: OrbitDiagram) -> bool:
+    """Tell whether the exponents are worth a panel. They are not if each impulse wipes out all memory."""
+    finite = runs.lyapunov[np.isfinite(runs.lyapunov)]
+    return not len(finite) or bool(np.median(finite) > np.log(TINY) / 2)
 
 
 def exponent_view(strokes: Sequence[Stroke], window: Interval) -> Interval | None:
@@ -182,4 +191,8 @@ def height_view(
     across, up = scanned_points(runs, next(iter(diagram.vary)), *names, only_settled=True)
     keeps_signs = not model.domain and model.symbolic.external is None and System(model, model.vary).keeps_signs
     up = up[(across >= window[0]) & (across <= window[1])]
+    if len(up) and not log:
+        # A few runs that have gone far astray would flatten all the rest.
+        usual = np.concatenate([np.quantile(up, [_STRAYS, 1 - _STRAYS]), *(_core(b, *names, window) for b in branches)])
+        up = up[np.abs(up - np.median(usual)) <= _FAR**2 * max(np.ptp(usual), np.abs(usual).max())]
     return fitted(heights(branches, names, window, up, positive=keeps_signs, log=log), log)

@@ -11,13 +11,14 @@ from continuation.attractors.ends import ATTRACTS, Ends, Fate
 from continuation.attractors.sampling import orders_of
 from continuation.compiled.system import System
 from continuation.diagram.attraction import WORDS
-from continuation.diagram.kinds import On
 from continuation.diagram.solution import Solution
 from continuation.explorer.audit.known import ZERO
 from continuation.flows.runner import Runner
 
 # A label names up to this many species; of more, those that are absent.
 _MOST_NAMED = 4
+# The words for a solution at rest, for a continuous periodic one, and for one that jumps.
+_REST, _CYCLE, _ORBIT = "equilibrium", "cycle", "orbit"
 #: The words for runs that reach no attractor.
 LOST_WORDS = {Fate.UNBOUNDED: "unbounded growth", Fate.LEAVES: "runs leave the domain", Fate.COLLAPSES: "collapse"}
 
@@ -32,7 +33,7 @@ class Sort(NamedTuple):
     @property
     def has_branch(self) -> bool:
         """Whether it is a solution that can be followed."""
-        return self.what == On.EQUILIBRIUM or self.order > 0
+        return self.what == _REST or self.order > 0
 
     @property
     def is_lost(self) -> bool:
@@ -44,9 +45,9 @@ class Sort(NamedTuple):
 
         Without a clock, a cycle's order is a count of its peaks in a run, but of its doublings on a branch.
         """
-        is_free = self.what == On.CYCLE and not has_clock
+        is_free = self.what == _CYCLE and not has_clock
         return any(
-            each.species == self.species and (each.what == On.CYCLE if is_free else each.order == self.order)
+            each.species == self.species and (each.what == _CYCLE if is_free else each.order == self.order)
             for each in others
             if self.has_branch
         )
@@ -56,18 +57,26 @@ def label(sorts: Iterable[Sort]) -> str:
     """Say which attractors there are, as in `2 cycles (x, y) + equilibrium (x only)`."""
     words = []
     for (what, order, species), count in sorted(Counter(sorts).items()):
-        if order > 1 or what == On.ORBIT:
+        if order > 1 or what == _ORBIT:
             what = f"{count} \N{MULTIPLICATION SIGN} " * (count > 1) + f"{what} of order {order}"
         elif count > 1:
-            what = f"{count} equilibrium states" if what == On.EQUILIBRIUM else f"{count} {what}s"
+            what = f"{count} equilibrium states" if what == _REST else f"{count} {what}s"
         words.append(f"{what} ({species})" if species else str(what))
     return " + ".join(words)
+
+
+def _word(*, is_rest: bool, is_discrete: bool) -> str:
+    return _REST if is_rest else _ORBIT if is_discrete else _CYCLE
 
 
 def sort_of_solution(system: System, solution: Solution) -> Sort:
     """Return the sort of a stable solution."""
     sizes = np.abs(solution.record.extremes).max(axis=0)
-    return Sort(solution.on, solution.order or 0, _species(system, sizes, sizes == 0))
+    return Sort(
+        _word(is_rest=solution.record.stationary, is_discrete=solution.record.discrete),
+        solution.order or 0,
+        _species(system, sizes, sizes == 0),
+    )
 
 
 def sorts_of_runs(runner: Runner, ends: Ends, max_order: int) -> list[Sort | None]:
@@ -82,9 +91,9 @@ def sorts_of_runs(runner: Runner, ends: Ends, max_order: int) -> list[Sort | Non
         elif fate == Fate.UNSETTLED or not is_kept:
             sorts.append(None)
         elif fate == Fate.RESTS:
-            sorts.append(Sort(On.EQUILIBRIUM, 0, species))
+            sorts.append(Sort(_REST, 0, species))
         elif fate == Fate.PERIODIC and order <= max(max_order, runner.shortest):
-            sorts.append(Sort(On.ORBIT if is_discrete else On.CYCLE, order, species))
+            sorts.append(Sort(_word(is_rest=False, is_discrete=is_discrete), order, species))
         else:
             sorts.append(Sort(WORDS[Fate.LONG if fate == Fate.PERIODIC else fate], 0, species))
     return sorts

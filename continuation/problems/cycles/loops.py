@@ -77,7 +77,7 @@ def loop_end(problem: Looping, samples: Sequence[Sample], stillness: float) -> E
     """End at a loop through saddles, if the parameter has come to rest within `stillness`; or at a saddle-node."""
     last, (moved, earlier) = samples[-1], problem.stillness(samples)
     unit = problem.box.units(np.append(problem.system.scale, last.u[-1]))[-1]
-    if moved <= stillness and len(saddles := _saddles(problem, last)) and _can_close(problem, last, saddles):
+    if moved <= stillness and len(saddles := _loop_saddles(problem, last)):
         # The parameter converges exponentially in the period, so what is left to go is less than this.
         error = (moved + _MESH_ERROR) * unit
         kind = Kind.HOMOCLINIC if len(saddles) == 1 else Kind.HETEROCLINIC
@@ -87,6 +87,15 @@ def loop_end(problem: Looping, samples: Sequence[Sample], stillness: float) -> E
         place, what = fold.sample.u, "a saddle-node on the cycle"
         return _ending(problem, last, Kind.SNIC, place[-1], fold.point.error, place[None, :-1], what)
     return None
+
+
+def _loop_saddles(problem: Looping, last: Sample) -> Array:
+    """Return the saddles of a possible loop. If those on invariant faces allow none, the cycle only passes them by."""
+    if not len(saddles := _saddles(problem, last)) or _can_close(problem, last, saddles):
+        return saddles
+    system = problem.equilibria(last).system
+    is_left = system.faces & (np.abs(problem.visited(last)).max(axis=0) > _LEAST_EXTENT * system.scale)
+    return saddles[~((np.abs(saddles) <= EPS * system.scale) & is_left).any(axis=1)]
 
 
 def _can_close(problem: Looping, last: Sample, saddles: Array) -> bool:

@@ -72,6 +72,7 @@ def test_drawing_onto_an_axes_keeps_what_is_there(diagram):
 
 def test_an_extinct_species_is_drawn_at_zero(diagram, tmp_path):
     figure = fl.plot(diagram, tmp_path / "a.png", y="y")
+    assert branch_lines(figure, "E1") and branch_lines(figure, "E2")
     for line in branch_lines(figure, "E1") + branch_lines(figure, "E2"):
         assert line.get_transform() == figure.axes[0].transData and not np.nanmax(np.abs(line.get_ydata()))
 

@@ -9,6 +9,7 @@ import signal
 import threading
 
 import h5py
+import numpy as np
 import pytest
 
 import foldline as fl
@@ -149,9 +150,10 @@ def test_an_error_has_its_place(bench, text, marked):
 
 def test_one_state_with_a_delay_is_drawn_against_its_past(bench):
     result = answers(ask(bench, "/tasks/explore", {"text": index.locate("hutchinson").read_text()}))["result"]
-    curves = answers(ask(bench, "/tasks/portrait", {"result": result, "at": {"r": 2}}))["portrait"]["curves"]
-    now, before = next(curve["points"] for curve in curves if curve["name"] == "stable cycle")
-    assert before[now.index(max(now))] == pytest.approx(1, abs=0.03)  # x' = r x (1 - x(t - tau)) vanishes at the top.
+    curves = answers(ask(bench, "/tasks/portrait", {"result": result, "at": {"r": 2}}))["portrait"]["strokes"]
+    (cycle,) = (curve for curve in curves if curve["name"] == "stable cycle")
+    now, before = (np.frombuffer(base64.b64decode(cycle[axis]), "<f4") for axis in "xy")
+    assert before[now.argmax()] == pytest.approx(1, abs=0.03)  # x' = r x (1 - x(t - tau)) vanishes at the top.
 
 
 def begun(bench):
