@@ -12,7 +12,6 @@ from continuation.diagram.branch import CLOSED, Branch, End
 from continuation.diagram.kinds import Kind
 from continuation.diagram.record import Record
 from continuation.diagram.solution import SpecialPoint
-from continuation.explorer.plane.curves import CODIMENSION_ONE
 from continuation.explorer.recognition import reach, same_point
 from continuation.explorer.winding import end_if_retracing, end_if_spike_adding, snaking_limit
 from continuation.follower.blocks import Block
@@ -116,7 +115,11 @@ def _special_centre(start: Start) -> Found | None:
             doubt = 2 * step * centre.noise / abs(ahead.tests[i] - behind.tests[i])
             error = doubt * float(np.abs(centre.tangent[-problem.free :]).max())
             found = problem.identify(Event(centre, (i,), False, doubt, error, behind.reversed(), 2 * step))
-            if isinstance(found, Found) and found.point.kind not in CODIMENSION_ONE:
+            if (
+                isinstance(found, Found)
+                and found.point.kind != problem.family.condition
+                and found.point.family.condition
+            ):
                 return found
     except UnresolvedError:
         pass

@@ -93,11 +93,14 @@ def plot_diagram(
     if detail:
         grid[0][1].set_title("shaded range, enlarged", fontsize=small())
     drawn = [b for b in branches if any(_has(b, x, name) for name in names)]
-    hidden = {colours[b] for b in drawn if b.segments} - {
-        colours[b] for b in drawn if any(_is_in_view(row[0], b) for row in grid)
-    }
-    suffixes = {b: "\n(beyond the view)" * (colours[b] in hidden and not (xlim or ylim or ax)) for b in drawn}
-    entries = legend_entries(drawn, {b: (colours[b][0], colours[b][1] + suffixes[b]) for b in drawn})
+    hidden = (
+        []
+        if xlim or ylim or ax
+        else [b for b in drawn if b.segments and not any(_is_in_view(row[0], b) for row in grid)]
+    )
+    suffixes = {colours[b]: "\n(beyond the view)" for b in hidden}
+    suffixes |= {colours[b]: "\n(some beyond the view)" for b in drawn if b not in hidden and colours[b] in suffixes}
+    entries = legend_entries(drawn, {b: (colours[b][0], colours[b][1] + suffixes.get(colours[b], "")) for b in drawn})
     if any(each.get_label() == "_attractor" for row in grid for each in row[0].lines):
         entries.append(Line2D([], [], label="attractor", **dots(4)))
     annotate(figure, [panel for row in grid for panel in row], diagram, entries, labels, own=ax is None)

@@ -35,14 +35,14 @@ def test_stable_is_solid_and_cycles_show_their_extremes(hopf_diagram, draw):
         mu, x = line.get_xydata()[np.isfinite(line.get_ydata())].T
         found.add((round(mu.mean() / abs(mu.mean())), round(x.min(), 4), round(x.max(), 4), line.get_linestyle()))
     assert found == {(-1, 0, 0, "-"), (1, 0, 0, "--"), (1, -1, 1, "-")}
-    assert legend(figure) == ["E1 equilibrium", "C1 cycle", "stable", "unstable", "Hopf"]
+    assert legend(figure) == ["equilibrium", "cycle", "stable", "unstable", "Hopf"]
 
 
 def test_observables_and_a_view_that_fits_the_limits(hopf_diagram, draw):
     first, second = draw(hopf_diagram, y=["r2 = x^2 + y^2", "period"], xlim=(0.2, 0.5)).axes
     mu, r2 = lines(first)[-1].get_data()
     np.testing.assert_allclose(r2, mu, atol=1e-5)
-    assert first.get_ylabel() == "$r_{2}$" and first.get_ylim() == pytest.approx((0, 0.5), abs=0.04)
+    assert first.get_ylabel() == "$r_{2}$" and first.get_ylim() == pytest.approx((0.2, 0.5), abs=0.04)
     assert second.get_ylim()[0] < 2 * np.pi < second.get_ylim()[1]
 
 

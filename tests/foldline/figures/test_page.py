@@ -117,4 +117,4 @@ def test_two_parameters_open_on_their_plane(cusp_diagram, tmp_path):
     seen = visit(cusp_diagram, tmp_path, steps)
     assert {"b", "fold curve on equilibrium", "cusp"} <= set(seen["plane"])
     assert seen["at"]["heading"] == "CP1: cusp on equilibrium"
-    assert set(seen["slice"]) == {"equilibrium", "fold"}
+    assert set(seen["slice"]) == {"equilibrium", "stable", "unstable", "fold"}

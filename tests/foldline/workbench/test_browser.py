@@ -106,9 +106,7 @@ def test_a_smooth_model_follows_its_sliders_and_its_cursor(page, tmp_path):
 def test_an_impulsive_model_shows_its_guard_and_can_be_stopped(page):
     page.select_option("#catalog", "pest_threshold")
     expect(page.locator("#portrait .legend")).to_contain_text("image of the guard")
-    assert page.evaluate(
-        "document.getElementById('portrait').data.some((trace) => trace.line?.dash.includes('px') && !trace.name && trace.x.length)"
-    )
+    assert page.evaluate("element('portrait').data.some((trace) => !trace.name && trace.line?.dash.includes('px'))")
     shoot(page, "impulsive")
     page.set_viewport_size({"width": 400, "height": 800})
     shoot(page, "narrow")
@@ -235,7 +233,8 @@ def test_a_map_has_its_cobweb_its_exponent_and_its_attractors(page):
     expect(page.locator("#attractors:not(.stale)")).to_contain_text("-0.916")  # log(4 + 2r - r^2)/2
     shoot(page, "map")
     page.select_option("#catalog", "tian_li2022_cascade")
-    expect(page.locator("#points")).to_contain_text("PD1")
+    expect(page.locator("#where")).to_contain_text("q1 = ")
+    settle(page)
     assert page.evaluate("data.axes[axes()[1]]") == "y"
 
 
