@@ -100,7 +100,9 @@ def plot_diagram(
     )
     suffixes = {colours[b]: "\n(beyond the view)" for b in hidden}
     suffixes |= {colours[b]: "\n(some beyond the view)" for b in drawn if b not in hidden and colours[b] in suffixes}
-    entries = legend_entries(drawn, {b: (colours[b][0], colours[b][1] + suffixes.get(colours[b], "")) for b in drawn})
+    entries = legend_entries(
+        drawn, {b: (colours[b][0], colours[b][1] + suffixes.get(colours[b], "")) for b in colours if b in drawn}
+    )
     if any(each.get_label() == "_attractor" for row in grid for each in row[0].lines):
         entries.append(Line2D([], [], label="attractor", **dots(4)))
     annotate(figure, [panel for row in grid for panel in row], diagram, entries, labels, own=ax is None)

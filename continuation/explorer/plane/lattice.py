@@ -72,8 +72,8 @@ class Lattice:
 
     def refine(self, faces: Sequence[Face]) -> None:
         """Give each face a run of its own, and then halve the cells whose corners differ in their news."""
-        limit, cost = self.work + _WORK, 0.0
-        bare = [face.place for number, face in enumerate(faces) if number not in self.samples(faces).faces]
+        limit, cost, sampled = self.work + _WORK, 0.0, self.samples(faces).faces
+        bare = [face.place for number, face in enumerate(faces) if number not in sampled]
         self._add(np.reshape(bare, (-1, 2)))
         self._spread(faces, limit)
         while self.stride > 1 and self.work + 2 * cost < limit:

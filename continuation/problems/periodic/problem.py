@@ -28,6 +28,8 @@ _LARGEST_TEST = 300.0
 SETTLED = 1e-7
 # That growth: enough to span several steps, and little enough to be reached before the mesh is large.
 _PERIOD_GROWTH = 1.25
+# So many of the latest solutions are all milestones. Earlier ones are ever sparser, to bound the cost of a step.
+_DENSE_MILESTONES = 32
 # A parameter that moved by more than this share of its range is not settling, so no earlier sample need be read.
 MOVING = 1e-4
 # The halves of a solution can be merging only if a multiplier is this near to one. It is the cheap test, made first.
@@ -116,7 +118,10 @@ class PeriodicProblem(Problem):
 
     def milestones(self, samples: Sequence[Sample]) -> Iterator[Milestone]:
         """Yield the parameters and the period along the branch, backwards, and on through the `history`."""
-        yield from (Milestone(each.u[-self.free :].tolist(), self.period(each)) for each in reversed(samples))
+        back = 1
+        while back <= len(samples):
+            yield Milestone(samples[-back].u[-self.free :].tolist(), self.period(samples[-back]))
+            back += 1 + back // _DENSE_MILESTONES
         yield from self.history
 
     def stillness(self, samples: Sequence[Sample]) -> tuple[float, Milestone]:
