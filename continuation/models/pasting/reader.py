@@ -27,10 +27,13 @@ def from_pasted(text: str, name: str = "Model") -> Model:
     return _Reader(text).model(name)
 
 
-def _refuse_missing_primes(statements: list[Statement], equations: list[rates.Equation]) -> None:
+def _refuse_slips(statements: list[Statement], equations: list[rates.Equation]) -> None:
+    """Name a missing prime or a missing right side, which would otherwise show as something else."""
     own = {(each.statement.row, each.statement.sides[1]) for each in equations}
     for statement in (each for each in statements if (each.row, each.sides[1]) not in own):
         left, right = statement.sides
+        if EQUALS.search(statement.text) and not right:
+            raise statement.error("the right side is missing")
         if left in names_in(right) and left not in ("t", *(each.state for each in equations)):
             raise statement.error(f"{left} is given by itself; if this is its rate, a prime is missing: {left}' = ...")
 
@@ -42,7 +45,7 @@ class _Reader:
         self.sheet = sheet = read_sheet(text)
         self.notes = list(sheet.notes)
         self.equations = rates.find_equations(sheet.statements)
-        _refuse_missing_primes(sheet.statements, self.equations)
+        _refuse_slips(sheet.statements, self.equations)
         if not self.equations:
             raise InputError("no equation was found; write dx/dt = ... or x' = ..., or for a map x(n+1) = ...")
         self.is_map = bool(self.equations[0].counter)
@@ -76,14 +79,12 @@ class _Reader:
         self.jumps = [jump for jump in jumps.values() if jump and "⁺" not in jump.value]
         jump_rows = {jump.statement.row for jump in self.jumps}
         for statement in (each for each in rest if not jumps[each]):
-            left, right = statement.sides
+            left = statement.sides[0]
             state = (
                 next((name for name in states.meant(canonical(left)) if name in self.states), None) if left else None
             )
             if not EQUALS.search(statement.text):
                 self._sort_condition(statement)
-            elif not right:
-                raise statement.error("the right side is missing")
             elif start := _START.fullmatch(rates.with_primes(left).strip()):
                 own = (states.meant(canonical(start[1])) or [start[1]])[0]
                 self._declare(self.starts, self.derivatives.get((own, len(start[2])), own + start[2]), statement)
@@ -124,14 +125,16 @@ class _Reader:
 
     def read(self, text: str, statement: Statement, arguments: tuple[str, ...] = ()) -> str:
         """Return a right side in the model's own grammar."""
+        typed = text
         if self.is_map:
             text = rates.without_indices(text, self.equations, self.earlier)
         elif "dt" not in self.values:
             lower = {key: name for key, name in self.derivatives.items() if name in self.states}
             text = rates.named_derivatives(rates.with_primes(text), statement, lower)
         source = Source(text.strip(), f"line {statement.line}")
-        if self.sheet.is_matlab and text.count("^") > 1:
+        if is_chain := self.sheet.is_matlab and text.count("^") > 1:
             source = source._replace(text=re.sub(r"\.?\^", " .^", source.text))
+        if is_chain or text != typed:
             return written(parse(source._replace(text=explicit(source, self.vocabulary.including(arguments))))).text
         return explicit(source, self.vocabulary.including(arguments) if arguments else self.vocabulary)
 
