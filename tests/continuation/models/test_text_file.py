@@ -59,7 +59,13 @@ def test_an_assumed_code_page_is_told_where_it_matters(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"\x89HDF\r\n", "HDF5"), (b"PK\x03\x04", "zip"), (bytes(range(200)), "zero bytes"), (b"\xff\xfea", "utf-16")],
+    [
+        (b"\x89HDF\r\n", "HDF5"),
+        (b"PK\x03\x04", "zip"),
+        (bytes(range(200)), "not a text"),
+        (b"\x89PNG\0", "a picture"),
+        (b"\xff\xfea", "utf-16"),
+    ],
 )
 def test_other_files_are_told_apart(content, message, tmp_path):
     with pytest.raises(fl.InputError, match=rf"m\.toml: .*{message}"):
