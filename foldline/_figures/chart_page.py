@@ -3,7 +3,6 @@
 import contextlib
 import html
 from importlib import resources
-from string import Template
 from typing import Any
 
 import matplotlib
@@ -17,7 +16,7 @@ from continuation.errors import InputError
 from continuation.models.markup import model_html
 from foldline._extras import require
 from foldline._figures.look import COLOURINGS
-from foldline._figures.page import packed, script_data
+from foldline._figures.page import packed, page_template, script_data
 from foldline._figures.raster import Raster, raster
 
 # A colour map is passed on at this many places, with its middle among them.
@@ -27,7 +26,7 @@ _STOPS = 11
 def chart_html(chart: Chart) -> str:
     """Return the page."""
     files = resources.files(__package__)
-    return Template((files / "chart.html").read_text("utf-8")).substitute(
+    return page_template("chart.html").substitute(
         name=html.escape(printable(chart.model.name)),
         ranges=html.escape(ranges(chart.model.vary)),
         remarks="".join(map(paragraph, (*chart.warnings, *chart.notes))),

@@ -55,7 +55,7 @@ def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution
     """Return the page. `one_period` supplies the flights between the impulses at special points."""
     library = require("plotly.offline", "html").get_plotlyjs()
     files = resources.files(__package__)
-    return Template((files / "page.html").read_text("utf-8")).substitute(
+    return page_template("page.html").substitute(
         name=html.escape(printable(diagram.model.name)),
         ranges=escape(text.ranges(diagram.vary) + ("" if diagram.complete else " (incomplete)")),
         points=html_table(*text.point_rows(diagram), most=None) or paragraph("No special points."),
@@ -68,6 +68,12 @@ def to_html(diagram: Diagram, observed: Observed, one_period: Callable[[Solution
         script=(files / "drawing.js").read_text("utf-8"),
         style=(files / "drawing.css").read_text("utf-8"),
     )
+
+
+def page_template(body: str) -> Template:
+    """Return the file `body` below the head, with its security policy, that all exported pages share."""
+    files = resources.files(__package__)
+    return Template("".join((files / name).read_text("utf-8") for name in ("head.html", body)))
 
 
 def script_data(data: Any) -> str:

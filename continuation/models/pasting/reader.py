@@ -52,6 +52,9 @@ class _Reader:
         for equation in self.equations:
             if bool(equation.counter) != self.is_map:
                 raise equation.statement.error("a model has either derivatives or the next values of a map, not both")
+        self.by_state: dict[str, list[rates.Equation]] = {}
+        for equation in self.equations:
+            self.by_state.setdefault(equation.state, []).append(equation)
         rights = [each.sides[1] for each in sheet.statements]
         self.used = set().union(*map(names_in, rights))
         self.earlier = rates.earlier_iterates(self.equations, rights) if self.is_map else {}
@@ -149,8 +152,7 @@ class _Reader:
             statement, chain = equation.statement, self._states_of(equation)
             rate = self.read(statement.sides[1], statement)
             rate = rate if self.is_map else rates.solved(equation, rate, self.derivatives, self.vocabulary)
-            twins = [each for each in self.equations if each.state == equation.state]
-            if len(twins) > 1:
+            if len(twins := self.by_state[equation.state]) > 1:
                 tests = [each for each in self.bounds if each.row == statement.row]
                 if not tests:
                     raise twins[-1].statement.error(
@@ -159,7 +161,7 @@ class _Reader:
                 test = " and ".join(self.read(each.text, each) for each in tests)
                 rate = f"if({test}, {rate}, {table[chain[-1]]})" if chain[-1] in table else rate
             table |= dict(zip(chain, [*chain[1:], rate]))
-        for equation in {each.state: each for each in self.equations}.values():
+        for equation in (own[-1] for own in self.by_state.values()):
             for state in (chain := self._states_of(equation)):
                 self.lines[f"[equations] {state}"] = equation.statement.line
                 heading = f"{state}(t+1)" if self.is_map else f"d{state}/dt"
@@ -190,11 +192,7 @@ class _Reader:
     def _adopt_starts(self, tables: dict[str, Any]) -> None:
         """A value x0 that nothing uses is the start of x."""
         texts = [text for title in ("equations", "definitions", "start") for text in tables[title].values()]
-        used = (
-            set().union(*map(names_in, (*texts, *(each.text for each in self.moments))))
-            if not self.jumps
-            else self.used
-        )
+        used = self.used if self.jumps else set().union(*map(names_in, texts))
         spelt = {folded(name): name for name in tables["parameters"] if name not in used}
         for state in self.states:
             if state not in tables["start"] and (name := spelt.get(folded(state) + "0")):
@@ -204,7 +202,7 @@ class _Reader:
     def _domain(self, flows: list[str], guards: list[str]) -> dict[str, list[float]]:
         """Read bounds on states. Those on parameters and on time restrict nothing that is computed."""
         domain: dict[str, list[float]] = {}
-        switched = {e.statement.row for e in self.equations if sum(e.state == o.state for o in self.equations) > 1}
+        switched = {each.statement.row for each in self.equations if len(self.by_state[each.state]) > 1}
         rows = {each.statement.row for each in self.equations}
         for statement in (each for each in self.bounds if each.row not in switched):
             text = self.read(re.sub(r"\(\s*[t0]⁺?\s*\)", "", statement.text), statement)
